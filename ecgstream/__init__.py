@@ -1,0 +1,65 @@
+"""A streaming ECG codec. The names in `__all__` are the public surface; the rest may change."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from ecgstream.errors import EcgStreamError, EcgStreamWarning, FormatError, InputError, OptionError
+
+if TYPE_CHECKING:
+    from ecgstream.model.gaps import Gap, GapCause
+    from ecgstream.model.lead import Lead
+    from ecgstream.model.metadata import Annotation, Metadata
+    from ecgstream.model.recording import Recording
+    from ecgstream.stream.decoder import Decoder
+    from ecgstream.stream.encoder import Encoder
+    from ecgstream.stream.events import End, Segment
+    from ecgstream.stream.header import Header
+    from ecgstream.stream.whole import decode, encode
+
+__all__ = [
+    "Annotation",
+    "Decoder",
+    "EcgStreamError",
+    "EcgStreamWarning",
+    "Encoder",
+    "End",
+    "FormatError",
+    "Gap",
+    "GapCause",
+    "Header",
+    "InputError",
+    "Lead",
+    "Metadata",
+    "OptionError",
+    "Recording",
+    "Segment",
+    "decode",
+    "encode",
+]
+
+# Loaded on first use, so that `ecgstream --help` waits for neither NumPy nor Numba.
+_HOMES = {
+    "Annotation": "model.metadata",
+    "Decoder": "stream.decoder",
+    "Encoder": "stream.encoder",
+    "End": "stream.events",
+    "Gap": "model.gaps",
+    "GapCause": "model.gaps",
+    "Header": "stream.header",
+    "Lead": "model.lead",
+    "Metadata": "model.metadata",
+    "Recording": "model.recording",
+    "Segment": "stream.events",
+    "decode": "stream.whole",
+    "encode": "stream.whole",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'ecgstream' has no attribute {name!r}")
+    return getattr(import_module(f"ecgstream.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -1,0 +1,63 @@
+"""The one gate through which a caller's numbers become samples."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ecgstream.arrays import I32, Bools
+from ecgstream.errors import InputError
+from ecgstream.limits import SAMPLE_MAX, SAMPLE_MIN
+from ecgstream.model.gaps import GapCause, mark
+
+
+def to_signals(
+    samples: ArrayLike, valid: ArrayLike | None = None, cause: GapCause = GapCause.MISSING
+) -> I32:
+    """Checked counts shaped `(leads, n)`, marked where `valid` is false or `samples` is masked."""
+    values = _columns(samples, "samples")
+    if values.dtype.kind not in "iuf":
+        raise InputError(f"samples must be integer ADC counts of up to 24 bits, not {values.dtype}")
+    missing = _missing(samples, valid, values.shape)
+    if missing is not None:
+        values = np.where(missing, 0, values)
+    if values.dtype.kind == "f":
+        _refuse(values, ~np.isfinite(values), "is not a count; mark missing samples as not valid")
+        _refuse(values, values != np.rint(values), "is not an integer; samples must be ADC counts")
+    narrow = values.dtype.itemsize <= 2
+    if values.size and not narrow and (values.min() < SAMPLE_MIN or values.max() > SAMPLE_MAX):
+        _refuse(values, (values < SAMPLE_MIN) | (values > SAMPLE_MAX), "does not fit in 24 bits")
+    signals = np.array(values.T, dtype=np.int32, order="C")
+    if missing is not None:
+        signals[missing.T] = mark(cause)
+    return signals
+
+
+def _columns(values: ArrayLike, what: str) -> NDArray[Any]:
+    try:
+        array = np.asarray(values)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must be a rectangular array of numbers") from error
+    if array.ndim not in (1, 2):
+        raise InputError(f"{what} must be shaped (n,) or (n, leads), not {array.shape}")
+    return array[:, np.newaxis] if array.ndim == 1 else array
+
+
+def _missing(samples: ArrayLike, valid: ArrayLike | None, shape: tuple[int, ...]) -> Bools | None:
+    missing = None
+    if isinstance(samples, np.ma.MaskedArray):
+        missing = np.ma.getmaskarray(samples).reshape(shape)
+    if valid is not None:
+        flags = _columns(valid, "valid")
+        if flags.shape not in (shape, (shape[0], 1)):
+            raise InputError(f"valid is shaped {flags.shape}, but samples are shaped {shape}")
+        invalid = np.broadcast_to(~flags.astype(bool), shape)
+        missing = invalid if missing is None else missing | invalid
+    return missing
+
+
+def _refuse(values: NDArray[Any], wrong: Bools, reason: str) -> None:
+    if wrong.any():
+        index, lead = np.unravel_index(np.argmax(wrong), wrong.shape)
+        value = str(values[index, lead]).replace("nan", "NaN")
+        raise InputError(f"{value} at sample {index} of lead {lead} {reason}")

@@ -1,0 +1,88 @@
+"""The description of one lead."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from ecgstream.errors import InputError
+from ecgstream.limits import MAX_LEADS, MAX_RATE_MULTIPLE, MAX_TEXT_BYTES
+
+_LARGEST = 1e38  # within a float32, which NumPy would warn of in a comparison
+_MICROVOLTS = {"nv": 1e-3, "uv": 1.0, "\u00b5v": 1.0, "\u03bcv": 1.0, "mv": 1e3, "v": 1e6}
+
+
+def microvolts_in(unit: str) -> float | None:
+    """How many microvolts one `unit` is, or None if it is no voltage."""
+    return _MICROVOLTS.get(unit.strip().lower())
+
+
+def is_finite(value: object) -> bool:
+    """Whether `value` is a real number other than NaN, infinity or a boolean."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return False
+    return bool(value < _LARGEST and -value < _LARGEST)
+
+
+def _is_whole(value: object, lowest: int, highest: int) -> bool:
+    return isinstance(value, Integral) and lowest <= int(value) <= highest
+
+
+@dataclass(frozen=True)
+class Lead:
+    """One lead. Its physical value, in `unit`, is `(count - baseline) / gain`.
+
+    `gain` is None for an uncalibrated lead. `bits` is the ADC's declared width, or None; it serves
+    to state ratios and limits nothing, because real records exceed theirs. The lead has
+    `rate_multiple` samples for each one at the base rate.
+    """
+
+    name: str = ""
+    gain: float | None = None
+    baseline: float = 0
+    unit: str = ""
+    bits: int | None = None
+    rate_multiple: int = 1
+
+    def __post_init__(self) -> None:
+        for what, text in (("name", self.name), ("unit", self.unit)):
+            if not isinstance(text, str) or len(text.encode(errors="replace")) > MAX_TEXT_BYTES:
+                raise InputError(f"a lead's {what} must be text of at most {MAX_TEXT_BYTES} bytes")
+        if self.gain is not None and not (is_finite(self.gain) and self.gain != 0):
+            raise InputError(f"a lead's gain must be a number other than zero, not {self.gain!r}")
+        if not is_finite(self.baseline):
+            raise InputError(f"a lead's baseline must be a number, not {self.baseline!r}")
+        if self.bits is not None and not _is_whole(self.bits, 1, 32):
+            raise InputError(f"a lead's bits must be from 1 to 32, not {self.bits!r}")
+        if not _is_whole(self.rate_multiple, 1, MAX_RATE_MULTIPLE):
+            raise InputError(
+                f"a lead's rate_multiple must be from 1 to {MAX_RATE_MULTIPLE}, "
+                f"not {self.rate_multiple!r}"
+            )
+
+    @property
+    def counts_per_uv(self) -> float | None:
+        """ADC counts in one microvolt, or None if the lead is not calibrated in volts."""
+        microvolts = microvolts_in(self.unit)
+        return None if self.gain is None or microvolts is None else abs(self.gain) / microvolts
+
+
+def checked_leads(leads: int | Sequence[Lead]) -> tuple[Lead, ...]:
+    """The given leads, or that many uncalibrated ones."""
+    if isinstance(leads, Sequence) and all(isinstance(lead, Lead) for lead in leads):
+        count = len(leads)
+    elif isinstance(leads, Integral):
+        count = int(leads)
+    else:
+        raise InputError("leads must be a number of leads or a sequence of Lead")
+    if not 1 <= count <= MAX_LEADS:
+        raise InputError(
+            f"{count} leads, but 1 to {MAX_LEADS} are supported (samples are shaped (n, leads))"
+        )
+    return tuple(leads) if isinstance(leads, Sequence) else (Lead(),) * count
+
+
+def checked_fs(fs: object) -> float:
+    """The sample rate as a float."""
+    if not (isinstance(fs, Real) and is_finite(fs) and 1e-6 <= float(fs) <= 1e9):
+        raise InputError(f"the sample rate must be a positive number of Hz, not {fs!r}")
+    return float(fs)

@@ -1,0 +1,1 @@
+"""Simulation of a device that runs the codec, and of its link."""
