@@ -1,0 +1,1 @@
+"""One method a module, behind the protocol in `base`; `registry` lists them."""

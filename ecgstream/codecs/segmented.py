@@ -1,0 +1,175 @@
+"""`dct-rle`, `dwt-rle`, `dct-arith`, `dwt-arith`: transform, threshold and code each segment.
+
+The paper also divides by the standard deviation. Threshold and step are both relative to the
+coefficients, so that scale cancels: the step is sent in counts, and a flat segment is no exception.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ecgstream.arrays import F64, I32, I64, U8, Bools
+from ecgstream.codecs.base import Batch, Method, Payloads, Setup
+from ecgstream.codecs.options import EFFORT, MAX_RMS, Choice, Number, squared_rms_q8
+from ecgstream.codecs.transforms import Transform, cosine_transform, wavelet_transform
+from ecgstream.errors import OptionError
+from ecgstream.kernels import arith, rle, threshold
+from ecgstream.kernels.bits import SLACK_BYTES, with_slack
+from ecgstream.kernels.pieces import MAX_HEAD_BYTES, join_pieces, split_pieces
+
+THRESHOLD = Number("threshold", 0, 1)
+WAVELET = Choice("wavelet", ("haar", "db7", "db10", "bior3.5", "coif3", "coif4", "coif5"))
+DEFAULT_THRESHOLD = 0.01
+
+# Each stage runs over this many samples at once: enough to hide the call, few enough for the cache.
+_CHUNK_SAMPLES = 1 << 14
+
+# The search for max_rms runs over steps and, for each step, over these cutoffs in steps.
+_CUTOFFS = np.array([0.58, 0.61, 0.64, 0.67])
+
+
+class Coder(NamedTuple):
+    """The lossless stage."""
+
+    encode_rows: Callable[[I32, I32, U8, int, int, I64], int]
+    decode_rows: Callable[[U8, I64, I32, I32, Bools], None]
+
+
+class _Bench:
+    """The transform and working memory for pieces of one length."""
+
+    def __init__(self, length: int, transform: Transform) -> None:
+        self.transform = transform
+        rows, width = max(1, _CHUNK_SAMPLES // length), transform.coefficient_count
+        self.signal = np.empty((rows, length))
+        self.coefficients = np.empty((rows, width))
+        self.restored = np.empty((rows, width))
+        self.levels = np.empty((rows, width), np.int32)
+        self.work = np.empty(max(width + 1, arith.MODEL_COUNT), np.int32)
+
+    def rebuild(self, codes: I64) -> F64:
+        """The signal that the first rows of `levels` stand for."""
+        rows = len(codes)
+        threshold.dequantise_rows(self.levels[:rows], codes, self.restored[:rows])
+        self.transform.inverse(self.restored[:rows], self.signal[:rows])
+        return self.signal[:rows]
+
+
+class SegmentedCodec:
+    """Every piece stands alone, so pieces of equal length go through each stage together."""
+
+    def __init__(self, setup: Setup, coder: Coder, uses_wavelet: bool) -> None:
+        self._lap, self._coder = setup.lap, coder
+        self._threshold = setup.options.get("threshold")
+        max_rms = setup.options.get("max_rms")
+        self._squared_rms_q8 = np.array(squared_rms_q8(max_rms, setup.leads) if max_rms else [])
+        wavelet = setup.options.get("wavelet", "haar")
+        transform = (
+            partial(wavelet_transform, wavelet=wavelet) if uses_wavelet else cosine_transform
+        )
+        self._bench = lru_cache(maxsize=8)(lambda length: _Bench(length, transform(length)))
+
+    def encode(self, batch: Batch) -> Payloads:
+        """Compress each segment."""
+        starts, counts = batch.starts.ravel(), batch.counts.ravel()
+        codes, means, spans = _piece_tables(len(counts))
+        room = 4 * int(counts.sum()) + MAX_HEAD_BYTES * len(counts) + SLACK_BYTES
+        pool, used = np.empty(room, np.uint8), 0
+        for bench, pieces in self._chunks(counts, counts > 0):
+            rows, length = len(pieces), bench.signal.shape[1]
+            found_codes, found_means, found_spans = _piece_tables(rows)
+            cutoffs, coefficients = np.empty(rows), bench.coefficients[:rows]
+            threshold.centre_rows(batch.samples, starts[pieces], bench.signal[:rows], found_means)
+            bench.transform.forward(bench.signal[:rows], coefficients)
+            self._lap("transform")
+            if self._threshold is None:
+                limits = self._squared_rms_q8[pieces % batch.counts.shape[1]] * length >> 8
+                found_codes, cutoffs = _search(
+                    bench, found_means, batch.samples, starts[pieces], limits
+                )
+            else:
+                threshold.relative_thresholds(coefficients, self._threshold, cutoffs, found_codes)
+            threshold.quantise_rows(coefficients, cutoffs, found_codes, bench.levels[:rows])
+            self._lap("threshold")
+            used = self._coder.encode_rows(
+                bench.levels[:rows], bench.work, pool, used, 4 * length, found_spans
+            )
+            codes[pieces], means[pieces], spans[pieces] = found_codes, found_means, found_spans
+            self._lap("coding")
+        out, ends = np.empty(room, np.uint8), np.empty(len(batch.counts), np.int64)
+        join_pieces(batch.samples, batch.starts, batch.counts, codes, means, spans, pool, out, ends)
+        self._lap("coding")
+        return Payloads(out, ends, np.zeros(len(ends), np.uint8))
+
+    def decode(self, data: U8, ends: I64, batch: Batch) -> Bools:
+        """Fill the batch's pieces, and say which payloads were sound."""
+        starts, counts, data = batch.starts.ravel(), batch.counts.ravel(), with_slack(data)
+        codes, means, spans = _piece_tables(len(counts))
+        sound = np.empty(len(ends), np.bool_)
+        split_pieces(
+            data, ends, batch.samples, batch.starts, batch.counts, codes, means, spans, sound
+        )
+        for bench, pieces in self._chunks(counts, codes != threshold.PACKED):
+            decoded = np.empty(len(pieces), np.bool_)
+            levels = bench.levels[: len(pieces)]
+            self._coder.decode_rows(data, spans[pieces], bench.work, levels, decoded)
+            sound[pieces[~decoded] // batch.counts.shape[1]] = False
+            self._lap("inverse coding")
+            signal = bench.rebuild(codes[pieces])
+            threshold.restore_rows(signal, means[pieces], batch.samples, starts[pieces])
+            self._lap("inverse transform")
+        return sound
+
+    def _chunks(self, counts: I64, wanted: Bools) -> Iterator[tuple[_Bench, I64]]:
+        for length in set(counts[wanted].tolist()):
+            bench, pieces = self._bench(length), np.flatnonzero(wanted & (counts == length))
+            for first in range(0, len(pieces), len(bench.signal)):
+                yield bench, pieces[first : first + len(bench.signal)]
+
+
+def _piece_tables(count: int) -> tuple[I64, I64, I64]:
+    """Step codes (all PACKED), means, and where the coded bytes are."""
+    return np.zeros(count, np.int64), np.zeros(count, np.int64), np.zeros((count, 2), np.int64)
+
+
+def _search(bench: _Bench, means: I64, samples: I32, starts: I64, limits: I64) -> tuple[I64, F64]:
+    """A coarse step and cutoff for each row, by bisection on what the decoder would return.
+
+    A setting is kept only once it has passed. If none does, the row stays PACKED, which is exact.
+    """
+
+    def settings(rungs: I64) -> tuple[I64, F64]:
+        codes, fine = np.divmod(rungs, len(_CUTOFFS))
+        return codes, threshold.STEPS[codes] * _CUTOFFS[fine]
+
+    rows = len(starts)
+    passed, within = np.zeros(rows, np.int64), np.empty(rows, np.bool_)
+    stride = len(threshold.STEPS) * len(_CUTOFFS)
+    while stride := stride // 2:
+        codes, cutoffs = settings(passed + stride)
+        threshold.quantise_rows(bench.coefficients[:rows], cutoffs, codes, bench.levels[:rows])
+        threshold.check_rows(bench.rebuild(codes), means, samples, starts, limits, within)
+        passed += stride * within
+    return settings(passed)
+
+
+def _settle(options: dict[str, Any]) -> dict[str, Any]:
+    if "threshold" in options and "max_rms" in options:
+        raise OptionError("threshold and max_rms both set the quality: give one of them")
+    return options if "max_rms" in options else {"threshold": DEFAULT_THRESHOLD, **options}
+
+
+METHODS = {
+    f"{transform}-{name}": Method(
+        (MAX_RMS, THRESHOLD, EFFORT, *([WAVELET] if transform == "dwt" else [])),
+        _settle,
+        partial(SegmentedCodec, coder=coder, uses_wavelet=transform == "dwt"),
+    )
+    for transform in ("dct", "dwt")
+    for name, coder in (
+        ("rle", Coder(rle.rle_encode_rows, rle.rle_decode_rows)),
+        ("arith", Coder(arith.arith_encode_rows, arith.arith_decode_rows)),
+    )
+}
