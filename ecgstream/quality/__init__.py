@@ -1,0 +1,1 @@
+"""How good a result is: its error, its size and its timing."""

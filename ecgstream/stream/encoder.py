@@ -1,0 +1,251 @@
+"""Samples in, frames out."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ecgstream.arrays import I32
+from ecgstream.codecs.base import Batch, Codec
+from ecgstream.codecs.registry import DEFAULT_METHOD, settle_options
+from ecgstream.errors import InputError, OptionError
+from ecgstream.kernels.framing import FLAGGED, PLAIN, STANDALONE
+from ecgstream.model.counts import to_signals
+from ecgstream.model.gaps import GapCause, gap_runs, has_gaps, is_valid, mark
+from ecgstream.model.lead import Lead, checked_fs, checked_leads, is_finite
+from ecgstream.model.metadata import Metadata
+from ecgstream.model.recording import Recording, StartTime
+from ecgstream.stream import frames
+from ecgstream.stream.fields import pack_uint
+from ecgstream.stream.header import Header, make_codec, pack_header
+from ecgstream.stream.layout import checked_workers, lay_out, run_all, share_out
+from ecgstream.stream.metadata import pack_metadata
+
+_SKIP_BLOCK_SAMPLES = 1 << 16
+
+
+class Encoder:
+    """Compresses a signal as it arrives. How it is cut into blocks never changes the bytes.
+
+    `leads` is their number or their descriptions; without it, the first block gives the number.
+    A restart point comes every `restart_s`, rounded to whole segments. The other options are those
+    of `ecgstream.encode`.
+    """
+
+    def __init__(
+        self,
+        fs: float,
+        leads: int | Sequence[Lead] | None = None,
+        method: str = DEFAULT_METHOD,
+        max_rms: float | str | None = None,
+        max_error: float | str | None = None,
+        segment_s: float = 2.0,
+        restart_s: float = 30.0,
+        effort: str = "default",
+        *,
+        start_time: StartTime = None,
+        workers: int = 1,
+        **options: Any,
+    ) -> None:
+        fs = checked_fs(fs)
+        if not (is_finite(segment_s) and 0 < segment_s < 1e12):
+            raise OptionError(f"segment_s must be a positive number of seconds, not {segment_s!r}")
+        if not (is_finite(restart_s) and 0 <= restart_s < 1e12):
+            raise OptionError(f"restart_s must be a number of seconds, not {restart_s!r}")
+        given = {"max_rms": max_rms, "max_error": max_error, "effort": effort, **options}
+        described = checked_leads(1 if leads is None else leads)
+        settled = settle_options(method, given)
+        self._begin(Header(fs, described, method, settled, round(segment_s * fs), start_time))
+        self._leads_open = leads is None
+        self._restart_segments = max(1, round(restart_s * fs / self._header.segment_samples))
+        self._workers = checked_workers(workers)
+        self._waiting: list[Sequence[I32]] = []
+        self._waiting_samples = 0
+        self._early_metadata: list[bytes] = []
+        self._segments = self._samples = self._records = self._crc = 0
+        self._flushed = False
+
+    def _begin(self, header: Header) -> None:
+        self._codec = make_codec(header)
+        self._header = header
+        self._restart_head = bytes([frames.RESTART]) + pack_header(header)
+
+    @property
+    def header(self) -> Header:
+        """What the stream says of itself."""
+        return self._header
+
+    def push(
+        self,
+        block: ArrayLike | Recording,
+        valid: ArrayLike | None = None,
+        cause: GapCause = GapCause.MISSING,
+    ) -> bytes:
+        """Take the next samples, and return the frames that they complete.
+
+        Samples that are not `valid` become a gap with that `cause`. Leads at different rates come
+        as a Recording. A block that is refused leaves the encoder as it was.
+        """
+        self._check_open()
+        if isinstance(block, Recording):
+            if valid is not None:
+                raise OptionError("a Recording has its own gaps: leave out valid")
+            signals = block._signals
+        else:
+            signals = list(to_signals(block, valid, _checked_cause(cause)))
+        if signals and not len(signals[0]):
+            return b""
+        if self._leads_open:
+            self._begin(replace(self._header, leads=checked_leads(len(signals))))
+        return self._take(signals)
+
+    def skip(self, count: int, cause: GapCause = GapCause.DROPPED) -> bytes:
+        """Take a gap of `count` samples on every lead, and return the frames that it completes."""
+        self._check_open()
+        if not isinstance(count, Integral) or count < 0:
+            raise InputError(f"a gap's length must be a whole number of samples, not {count!r}")
+        if self._leads_open:
+            raise OptionError("give the Encoder its leads before starting with a gap")
+        out, value = [], mark(_checked_cause(cause))
+        multiples = [lead.rate_multiple for lead in self._header.leads]
+        block_samples = max(1, _SKIP_BLOCK_SAMPLES // max(multiples))
+        for first in range(0, count, block_samples):
+            size = min(block_samples, count - first)
+            out.append(self._take([np.full(size * m, value, np.int32) for m in multiples]))
+        return b"".join(out)
+
+    def annotate(self, metadata: Metadata) -> bytes:
+        """Return frames that carry `metadata`. Before the first segment they wait, to follow it."""
+        self._check_open()
+        for content in list(pack_metadata(metadata, self._header.fs)):
+            body = bytes([frames.METADATA]) + pack_uint(self._records) + content
+            self._early_metadata.append(frames.frame_standalone(body))
+            self._records += 1
+        return self._release_metadata() if self._segments else b""
+
+    def flush(self) -> bytes:
+        """Return the last, shorter segment and the end of the stream. Later calls return b""."""
+        if self._flushed:
+            return b""
+        self._flushed = True
+        last = self._emit(self._waiting_samples) if self._waiting or not self._segments else b""
+        end = bytes([frames.END]) + pack_uint(self._samples) + pack_uint(self._records)
+        # With a second delimiter, no one damaged byte can hide both a segment and its loss.
+        return last + b"\0" + frames.frame_standalone(end)
+
+    def _check_open(self) -> None:
+        if self._flushed:
+            raise OptionError("the stream has ended: flush() was called")
+
+    def _take(self, signals: Sequence[I32]) -> bytes:
+        leads = self._header.leads
+        if len(signals) != len(leads):
+            raise InputError(f"the block has {len(signals)} leads, but the stream has {len(leads)}")
+        length = len(signals[0]) // leads[0].rate_multiple
+        if any(
+            len(s) != length * lead.rate_multiple for s, lead in zip(signals, leads, strict=True)
+        ):
+            raise InputError("the block's leads do not run at the stream's rates")
+        self._leads_open = False
+        self._waiting_samples += length
+        complete = self._waiting_samples - self._waiting_samples % self._header.segment_samples
+        # What has to wait is copied: the caller may fill the same memory again.
+        self._waiting.append(signals if complete else [signal.copy() for signal in signals])
+        return self._emit(complete) if complete else b""
+
+    def _gather(self, length: int) -> I32:
+        """Take `length` samples out of those waiting, one lead after another."""
+        taken, left = [np.empty(0, np.int32)], []
+        for index, lead in enumerate(self._header.leads):
+            blocks = [block[index] for block in self._waiting]
+            spare = (self._waiting_samples - length) * lead.rate_multiple
+            if spare:  # the segments ended inside the last block
+                left.append(blocks[-1][-spare:].copy())
+                blocks[-1] = blocks[-1][:-spare]
+            taken += blocks
+        self._waiting = [left] if left else []
+        self._waiting_samples -= length
+        return taken[1] if len(taken) == 2 else np.concatenate(taken)
+
+    def _emit(self, length: int) -> bytes:
+        count = max(1, -(-length // self._header.segment_samples))
+        numbers = np.arange(self._segments, self._segments + count)
+        restarts = numbers % self._restart_segments == 0
+        batch, runs = _without_gaps(lay_out(self._header, self._gather(length), length, restarts))
+        shares = share_out(restarts, self._workers)
+        codecs = [self._codec, *(make_codec(self._header) for _ in shares[1:])]
+        results = run_all(
+            [
+                partial(self._frame, codec, batch, runs, length, *share)
+                for codec, share in zip(codecs, shares, strict=True)
+            ]
+        )
+        self._codec, self._crc = codecs[-1], results[-1][1]
+        preamble = b"" if self._segments else frames.PREAMBLE
+        self._segments += count
+        self._samples += length
+        return b"".join([preamble, *(data for data, _ in results)])
+
+    def _frame(
+        self,
+        codec: Codec,
+        batch: Batch,
+        runs: dict[int, frames.Runs],
+        length: int,
+        first: int,
+        stop: int,
+    ) -> tuple[bytes, int]:
+        """The frames of segments `first` to `stop` of the batch, and the CRC after them."""
+        header = self._header
+        payloads = codec.encode(batch.rows(first, stop))
+        heads, kinds = [b""] * (stop - first), [PLAIN] * (stop - first)
+        unusual = batch.restarts[first:stop] | (payloads.notes != 0)
+        unusual[-1] = True  # it may be short
+        unusual[[row - first for row in runs if first <= row < stop]] = True
+        for at in np.flatnonzero(unusual).tolist():
+            row = first + at
+            size = min(header.segment_samples, length - row * header.segment_samples)
+            flags = frames.pack_flags(header, size, runs.get(row), int(payloads.notes[at]))
+            if batch.restarts[row]:
+                heads[at] = self._restart_head + pack_uint(self._segments + row) + flags
+                kinds[at] = STANDALONE
+            elif flags != b"\0":
+                heads[at], kinds[at] = flags, FLAGGED
+        data, crc = frames.frame_all(heads, payloads, kinds, self._crc)
+        if self._segments + first == 0 and self._early_metadata:
+            after_first = data.index(0) + 1
+            data = data[:after_first] + self._release_metadata() + data[after_first:]
+        return data, crc
+
+    def _release_metadata(self) -> bytes:
+        records, self._early_metadata = self._early_metadata, []
+        return b"".join(records)
+
+
+def _checked_cause(cause: GapCause) -> GapCause:
+    if cause not in tuple(GapCause):
+        raise OptionError(f"cause must be a GapCause, not {cause!r}")
+    return cause
+
+
+def _without_gaps(batch: Batch) -> tuple[Batch, dict[int, frames.Runs]]:
+    """Close up the valid samples of each piece, and list the gaps of the segments that have any."""
+    if not has_gaps(batch.samples):
+        return batch, {}
+    samples = batch.samples.copy()
+    lowest = np.minimum.reduceat(samples, batch.starts.T.ravel()).reshape(batch.starts.T.shape)
+    runs: dict[int, frames.Runs] = {}
+    for row in np.flatnonzero(~is_valid(lowest).all(axis=0)).tolist():
+        found = []
+        for lead, start in enumerate(batch.starts[row]):
+            piece = samples[start : start + batch.counts[row, lead]]
+            found.append(gap_runs(piece))
+            kept = piece[is_valid(piece)]
+            piece[: len(kept)] = kept
+            batch.counts[row, lead] = len(kept)
+        runs[row] = found
+    return batch._replace(samples=samples), runs

@@ -1,0 +1,102 @@
+"""The kinds of frame, and what stands before a segment's payload."""
+
+from collections.abc import Sequence
+from itertools import accumulate
+
+import numpy as np
+
+from ecgstream.codecs.base import BOUND_MISSED, CAP_EXCEEDED, Payloads
+from ecgstream.errors import FormatError
+from ecgstream.kernels.framing import CHECK_BYTES, STANDALONE, stuffed_size, write_frames
+from ecgstream.model.gaps import GapCause, Run
+from ecgstream.stream.fields import Fields, pack_uint
+from ecgstream.stream.header import Header
+
+FORMAT_VERSION = 1
+MAGIC = b"ECGS"
+PREAMBLE = MAGIC + bytes([FORMAT_VERSION, 0])
+
+# The first byte of a standalone frame. Below END it is a restart point's format version.
+RESTART = FORMAT_VERSION
+END = 0x40
+METADATA = 0x41
+
+SHORT = 0x01
+HAS_GAPS = 0x02
+NOTES = BOUND_MISSED | CAP_EXCEEDED
+
+# For each lead, its runs of missing samples.
+Runs = Sequence[Sequence[Run]]
+
+
+def pack_flags(header: Header, length: int, runs: Runs | None, notes: int) -> bytes:
+    """A segment's flags, with its length if it is short and its gaps if it has any."""
+    flags, out = notes, b""
+    if length < header.segment_samples:
+        flags |= SHORT
+        out += pack_uint(length)
+    if runs:
+        flags |= HAS_GAPS
+        out += b"".join(
+            # Lead-off and lost packets mostly hit all leads alike.
+            b"\0" if index and lead_runs == runs[index - 1] else _pack_runs(lead_runs)
+            for index, lead_runs in enumerate(runs)
+        )
+    return bytes([flags]) + out
+
+
+def _pack_runs(runs: Sequence[Run]) -> bytes:
+    parts, at = [pack_uint(len(runs) + 1)], 0
+    for start, length, cause in runs:
+        parts += [pack_uint(start - at), pack_uint((length - 1) << 2 | cause)]
+        at = start + length
+    return b"".join(parts)
+
+
+def read_flags(fields: Fields, header: Header) -> tuple[int, Runs | None, int]:
+    """A segment's length, gaps and notes."""
+    flags = fields.read_uint(SHORT | HAS_GAPS | NOTES)
+    length = header.segment_samples
+    if flags & SHORT:
+        length = fields.read_uint(length - 1)
+    if not flags & HAS_GAPS:
+        return length, None, flags & NOTES
+    runs: list[Sequence[Run]] = []
+    for lead in header.leads:
+        size = length * lead.rate_multiple
+        count = fields.read_uint(size + 1)
+        lead_runs = runs[-1] if runs and count == 0 else _read_runs(fields, count - 1)
+        if lead_runs and lead_runs[-1][0] + lead_runs[-1][1] > size:
+            raise FormatError("a gap reaches past its segment")
+        runs.append(lead_runs)
+    return length, runs, flags & NOTES
+
+
+def _read_runs(fields: Fields, count: int) -> list[Run]:
+    runs, at = [], 0
+    for _ in range(count):
+        start = at + fields.read_uint()
+        further, cause = divmod(fields.read_uint(), 4)
+        runs.append((start, further + 1, GapCause(cause)))
+        at = start + further + 1
+    return runs
+
+
+def frame_all(
+    heads: Sequence[bytes], payloads: Payloads, kinds: Sequence[int], crc: int
+) -> tuple[bytes, int]:
+    """One frame for each head and payload, and the running CRC after the last."""
+    joined = np.frombuffer(bytearray().join(heads), np.uint8)
+    head_ends = np.fromiter(accumulate(map(len, heads)), np.int64, len(heads))
+    room = stuffed_size(len(joined) + int(payloads.ends[-1]), len(heads)) + CHECK_BYTES
+    out = np.empty(room, np.uint8)
+    size, crc = write_frames(
+        joined, head_ends, payloads.data, payloads.ends, np.array(kinds, np.uint8), crc, out
+    )
+    return out[:size].tobytes(), crc
+
+
+def frame_standalone(body: bytes) -> bytes:
+    """A frame that depends on no other."""
+    nothing = Payloads(np.empty(0, np.uint8), np.zeros(1, np.int64), np.zeros(1, np.uint8))
+    return frame_all([body], nothing, [STANDALONE], 0)[0]

@@ -1,0 +1,58 @@
+"""Where the samples of consecutive segments lie in the one flat array that a codec works on."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import accumulate, pairwise
+from numbers import Integral
+from typing import TypeVar
+
+import numpy as np
+
+from ecgstream.arrays import I32, Bools
+from ecgstream.codecs.base import Batch
+from ecgstream.errors import OptionError
+from ecgstream.stream.header import Header
+
+Result = TypeVar("Result")
+
+
+def lay_out(header: Header, samples: I32, length: int, restarts: Bools) -> Batch:
+    """The batch over `samples`, which hold `length` base samples of one lead after another."""
+    multiples = np.array([lead.rate_multiple for lead in header.leads], np.int64)
+    firsts = np.arange(len(restarts), dtype=np.int64)[:, np.newaxis] * header.segment_samples
+    starts = (np.cumsum(multiples) - multiples) * length + firsts * multiples
+    counts = np.minimum(length - firsts, header.segment_samples) * multiples
+    return Batch(samples, starts, counts, restarts)
+
+
+def split_leads(header: Header, samples: I32, length: int) -> list[I32]:
+    """The leads in such an array, as views."""
+    edges = accumulate((length * lead.rate_multiple for lead in header.leads), initial=0)
+    return [samples[first:stop] for first, stop in pairwise(edges)]
+
+
+def checked_workers(workers: int) -> int:
+    """The number of threads."""
+    if not isinstance(workers, Integral) or workers < 1:
+        raise OptionError(f"workers must be a whole number, 1 or more, not {workers!r}")
+    return int(workers)
+
+
+def share_out(restarts: Bools, workers: int) -> list[tuple[int, int]]:
+    """Up to `workers` ranges of segments of like size, all but the first from a restart point."""
+    cuts = {0, len(restarts)}
+    if workers > 1 and restarts.any():
+        points = np.flatnonzero(restarts)
+        shares = min(workers, len(points) + 1)
+        for share in range(1, shares):
+            cuts.add(int(points[np.abs(points - share * len(restarts) / shares).argmin()]))
+    return list(pairwise(sorted(cuts)))
+
+
+def run_all(jobs: Sequence[Callable[[], Result]]) -> list[Result]:
+    """The results of the jobs, each run on a thread of its own."""
+    if len(jobs) == 1:
+        return [jobs[0]()]
+    with ThreadPoolExecutor(len(jobs) - 1) as pool:
+        futures = [pool.submit(job) for job in jobs[1:]]
+        return [jobs[0](), *(future.result() for future in futures)]

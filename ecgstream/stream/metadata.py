@@ -1,0 +1,90 @@
+"""Metadata as the content of optional records: JSON, compressed with DEFLATE."""
+
+import json
+import zlib
+from collections.abc import Iterator
+from dataclasses import fields
+from itertools import accumulate, pairwise
+from typing import Any
+
+from ecgstream.errors import FormatError, InputError
+from ecgstream.model.lead import is_finite
+from ecgstream.model.metadata import Annotation, Metadata
+
+MAX_JSON_BYTES = 1 << 24
+# Small records, so that one damaged byte costs few annotations.
+_ANNOTATIONS_PER_RECORD = 4096
+_RAW_DEFLATE = -15
+_COLUMNS = {field.name: field.default for field in fields(Annotation) if field.name != "onset_s"}
+
+
+def pack_metadata(metadata: Metadata, fs: float) -> Iterator[bytes]:
+    """The contents of as many records as the metadata needs."""
+    general = {"comments": list(metadata.comments), "measured_fs": metadata.measured_fs}
+    documents: list[dict[str, Any]] = [{key: value for key, value in general.items() if value}]
+    for first in range(0, len(metadata.annotations), _ANNOTATIONS_PER_RECORD):
+        some = metadata.annotations[first : first + _ANNOTATIONS_PER_RECORD]
+        documents.append({"annotations": _to_columns(some, fs)})
+    for document in filter(None, documents):
+        try:
+            text = json.dumps(document, separators=(",", ":"), default=lambda value: value.item())
+            _from_document(json.loads(text), fs)  # never write what could not be read
+        except (AttributeError, TypeError, ValueError) as error:
+            raise InputError(f"the metadata cannot be stored: {error}") from error
+        if len(text) > MAX_JSON_BYTES:
+            raise InputError(f"the comments or annotations exceed {MAX_JSON_BYTES} bytes")
+        yield zlib.compress(text.encode(), 9, _RAW_DEFLATE)
+
+
+def read_metadata(content: bytes, fs: float) -> Metadata:
+    """The metadata in one record."""
+    try:
+        text = zlib.decompressobj(_RAW_DEFLATE).decompress(content, MAX_JSON_BYTES)
+        return _from_document(json.loads(text), fs)
+    except (
+        zlib.error,
+        ArithmeticError,
+        AttributeError,
+        KeyError,
+        RecursionError,
+        TypeError,
+        ValueError,
+    ) as error:
+        raise FormatError("a metadata record is not valid") from error
+
+
+def _to_columns(annotations: tuple[Annotation, ...], fs: float) -> dict[str, list[Any]]:
+    onsets_s = [annotation.onset_s for annotation in annotations]
+    columns: dict[str, list[Any]] = {"onset_s": onsets_s}
+    if all(is_finite(onset_s) and round(onset_s * fs) / fs == onset_s for onset_s in onsets_s):
+        samples = [0, *(round(onset_s * fs) for onset_s in onsets_s)]
+        columns = {"step": [later - earlier for earlier, later in pairwise(samples)]}
+    for name, default in _COLUMNS.items():
+        values = [getattr(annotation, name) for annotation in annotations]
+        if any(value != default for value in values):
+            columns[name] = values
+    return columns
+
+
+def _from_document(document: dict[str, Any], fs: float) -> Metadata:
+    columns = document.get("annotations", {"onset_s": []})
+    if "step" in columns:
+        columns["onset_s"] = [sample / fs for sample in accumulate(columns["step"])]
+    names = [name for name in ("onset_s", *_COLUMNS) if name in columns]
+    for name in names:
+        if not all(_fits(value, _COLUMNS.get(name, 0.0)) for value in columns[name]):
+            raise TypeError(f"an annotation's {name} is of the wrong type")
+    annotations = tuple(
+        Annotation(**dict(zip(names, row, strict=True)))
+        for row in zip(*(columns[name] for name in names), strict=True)
+    )
+    comments, measured_fs = document.get("comments", []), document.get("measured_fs")
+    if not all(isinstance(comment, str) for comment in comments) or not _fits(measured_fs, None):
+        raise TypeError("comments must be text and measured_fs a number")
+    return Metadata(tuple(comments), annotations, measured_fs)
+
+
+def _fits(value: object, default: object) -> bool:
+    if isinstance(default, str | int):
+        return isinstance(value, type(default))
+    return is_finite(value) or value is default is None

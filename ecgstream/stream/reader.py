@@ -1,0 +1,233 @@
+"""Finds frames in bytes and decides which to trust. It decodes no payload."""
+
+import zlib
+from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ecgstream.errors import FormatError
+from ecgstream.kernels.framing import CHECK_BYTES, FLAGGED_CHECK_MASK, unstuff
+from ecgstream.limits import MAX_FRAME_BYTES, MAX_STREAM_SAMPLES
+from ecgstream.model.gaps import Gap, GapCause
+from ecgstream.model.metadata import Metadata
+from ecgstream.stream import frames
+from ecgstream.stream.events import End
+from ecgstream.stream.fields import Fields
+from ecgstream.stream.header import Header, read_header
+from ecgstream.stream.metadata import read_metadata
+
+# How many restart points, gaps and records are remembered, to know a late or repeated frame.
+_MEMORY = 4096
+
+
+class Frame(NamedTuple):
+    """A segment whose check holds, as do those of all the frames that it depends on."""
+
+    start: int
+    length: int
+    restart: bool
+    runs: frames.Runs | None
+    notes: int
+    payload: bytes
+    offset: int  # of its first byte among all those fed
+
+
+Item = Header | Frame | Gap | Metadata | End
+
+
+class FrameReader:
+    """Bytes in, items out. Between a Header and its End, Frames and Gaps tile the time axis."""
+
+    def __init__(self) -> None:
+        self.skipped_bytes = 0
+        self._pending = bytearray()
+        self._offset = 0
+        self._claimed_version: int | None = None
+        self._saw_our_frame = False
+        self._header: Header | None = None
+        self._header_bytes = b""
+        self._forget_stream()
+
+    def _forget_stream(self) -> None:
+        self._position = 0
+        self._crc: int | None = None
+        self._ended = False
+        self._after_preamble = False
+        self._restart_checks: deque[tuple[int, int]] = deque(maxlen=_MEMORY)
+        self._lost: deque[Gap] = deque(maxlen=_MEMORY)
+        self._record_numbers: deque[int] = deque(maxlen=_MEMORY)
+        self._records = 0
+
+    def feed(self, chunk: bytes) -> list[Item]:
+        """The items that these bytes complete."""
+        items: list[Item] = []
+        for offset, wire, frame in self._split(chunk):
+            is_preamble = len(wire) == len(frames.MAGIC) + 1 and wire.startswith(frames.MAGIC)
+            if is_preamble:
+                self._claimed_version = wire[-1]
+            elif wire and not self._accept(frame, offset, items):
+                self.skipped_bytes += len(wire) + 1
+            self._after_preamble = is_preamble
+        return items
+
+    def close(self) -> list[Item]:
+        """The End of a stream that was cut short. Refuses bytes that held no stream at all."""
+        self.skipped_bytes += len(self._pending)
+        self._offset += len(self._pending)
+        self._pending.clear()
+        if self._header is None:
+            raise FormatError(self._why_nothing())
+        return [] if self._ended else [self._end(complete=False)]
+
+    def _why_nothing(self) -> str:
+        if self._offset == 0:
+            return "not an ecgstream stream: it is empty"
+        if self._claimed_version not in (None, frames.FORMAT_VERSION):
+            return _unknown_version(self._claimed_version)
+        if self._claimed_version is None and not self._saw_our_frame:
+            return "not an ecgstream stream: no frame of ours is in it"
+        return "the stream is cut or damaged: it has no whole restart point to decode from"
+
+    def _split(self, chunk: bytes) -> Iterator[tuple[int, bytes, bytes]]:
+        """The offset, the bytes on the wire and the unstuffed bytes of each delimited frame."""
+        whole = chunk.rfind(0) + 1
+        if not whole:
+            self._pending += chunk
+            if len(self._pending) > MAX_FRAME_BYTES:
+                self.skipped_bytes += len(self._pending)
+                self._offset += len(self._pending)
+                self._pending.clear()
+            return
+        data = bytes(self._pending) + chunk[:whole]
+        self._pending = bytearray(chunk[whole:])
+        offset, self._offset = self._offset, self._offset + len(data)
+        wire = np.frombuffer(data, np.uint8)
+        wire_ends = np.flatnonzero(wire == 0)
+        out, ends = np.empty(len(wire), np.uint8), np.empty(len(wire_ends), np.int64)
+        unstuff(wire, wire_ends, out, ends)
+        plain = out.tobytes()
+        wire_at = at = 0
+        for wire_end, end in zip(wire_ends.tolist(), ends.tolist(), strict=True):
+            yield offset + wire_at, data[wire_at:wire_end], plain[at:end]
+            wire_at, at = wire_end + 1, end
+
+    def _accept(self, frame: bytes, offset: int, items: list[Item]) -> bool:
+        if len(frame) < CHECK_BYTES:
+            return False
+        body, check = frame[:-CHECK_BYTES], int.from_bytes(frame[-CHECK_BYTES:], "little")
+        if self._crc is not None and self._header is not None:
+            crc = zlib.crc32(body, self._crc)
+            if check == crc:
+                length = self._header.segment_samples
+                items.append(Frame(self._position, length, False, None, 0, body, offset))
+                self._position += length
+                self._crc = crc
+                return True
+            if check == crc ^ FLAGGED_CHECK_MASK:
+                return self._segment(Fields(body), self._header, crc, False, offset, items)
+        if not body or check != zlib.crc32(body):
+            return False
+        self._saw_our_frame = True
+        if body[0] < frames.END:
+            return self._restart(body, check, offset, items)
+        try:
+            return self._record(body[0], Fields(body[1:]), items)
+        except FormatError:
+            return False
+
+    def _segment(
+        self,
+        fields: Fields,
+        header: Header,
+        crc: int,
+        restart: bool,
+        offset: int,
+        items: list[Item],
+    ) -> bool:
+        self._crc = None
+        try:
+            length, runs, notes = frames.read_flags(fields, header)
+        except FormatError:
+            return False
+        if length:
+            items.append(Frame(self._position, length, restart, runs, notes, fields.rest(), offset))
+        self._position += length
+        if length == header.segment_samples:  # only the end follows a short segment
+            self._crc = crc
+        return True
+
+    def _restart(self, body: bytes, check: int, offset: int, items: list[Item]) -> bool:
+        if body[0] != frames.RESTART:
+            raise FormatError(_unknown_version(body[0]))
+        fields = Fields(body)
+        if self._header is not None and body.startswith(self._header_bytes):
+            header = self._header
+            fields.take(len(self._header_bytes))
+        else:
+            fields.take(1)
+            header = read_header(fields)
+        header_bytes = body[: fields.at]
+        start = fields.read_uint(MAX_STREAM_SAMPLES // header.segment_samples)
+        start *= header.segment_samples
+        in_order = header is self._header and start >= self._position and not self._ended
+        if not in_order:
+            if header is self._header and self._is_stale(start, check):
+                return False
+            if self._header is not None and not self._ended:
+                items.append(self._end(complete=False))
+            self._forget_stream()
+            self._header, self._header_bytes = header, header_bytes
+            items.append(header)
+        self._restart_checks.append((start, check))
+        self._lose_until(start, items)
+        return self._segment(fields, header, check, True, offset, items)
+
+    def _is_stale(self, start: int, check: int) -> bool:
+        """Whether a restart point from the past is a late or repeated one, not a new stream's."""
+        if (start, check) in self._restart_checks:
+            return not (self._ended and self._after_preamble)
+        if self._after_preamble and (self._ended or self._restart_checks[0][0] == 0):
+            return False
+        forgotten = len(self._restart_checks) == _MEMORY and 0 < start < self._restart_checks[0][0]
+        return forgotten or any(gap.start <= start < gap.start + gap.length for gap in self._lost)
+
+    def _record(self, kind: int, fields: Fields, items: list[Item]) -> bool:
+        if kind > frames.METADATA:
+            return True  # optional, and unknown to this version
+        if self._header is None or self._ended:
+            return False
+        if kind == frames.METADATA:
+            number = fields.read_uint()
+            if number in self._record_numbers:
+                return False
+            items.append(read_metadata(fields.rest(), self._header.fs))
+            self._record_numbers.append(number)
+            self._records += 1
+            return True
+        length, records = fields.read_uint(MAX_STREAM_SAMPLES), fields.read_uint()
+        if length < self._position:
+            return False
+        self._lose_until(length, items)
+        items.append(self._end(complete=True, lost_records=max(0, records - self._records)))
+        return True
+
+    def _lose_until(self, position: int, items: list[Item]) -> None:
+        if position > self._position:
+            self._lost.append(
+                Gap(self._position, position - self._position, None, GapCause.DAMAGED)
+            )
+            items.append(self._lost[-1])
+            self._position = position
+
+    def _end(self, complete: bool, lost_records: int = 0) -> End:
+        self._ended, self._crc = True, None
+        return End(self._position, complete, self.skipped_bytes, lost_records)
+
+
+def _unknown_version(version: int | None) -> str:
+    return (
+        f"the stream is in format version {version}, and this ecgstream reads version "
+        f"{frames.FORMAT_VERSION}: upgrade it"
+    )

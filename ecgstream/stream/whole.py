@@ -1,0 +1,117 @@
+"""A whole recording in one call."""
+
+import warnings
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ecgstream.codecs.base import BOUND_MISSED
+from ecgstream.codecs.registry import DEFAULT_METHOD
+from ecgstream.errors import EcgStreamWarning, FormatError, InputError, OptionError
+from ecgstream.model.gaps import Gap, mark
+from ecgstream.model.metadata import Metadata
+from ecgstream.model.recording import Recording
+from ecgstream.stream.blocks import Block, BlockDecoder
+from ecgstream.stream.decoder import checked_bytes
+from ecgstream.stream.encoder import Encoder
+from ecgstream.stream.events import End
+from ecgstream.stream.header import Header
+from ecgstream.stream.reader import Frame, FrameReader, Item
+
+# A few bytes can claim any length of signal or gap. This much is 4 GiB in memory.
+_MOST_SAMPLES = 1 << 30
+
+
+def encode(
+    samples: ArrayLike | Recording,
+    fs: float | None = None,
+    method: str = DEFAULT_METHOD,
+    max_rms: float | str | None = None,
+    max_error: float | str | None = None,
+    segment_s: float = 10.0,
+    restart_s: float = 60.0,
+    effort: str = "default",
+    **options: Any,
+) -> bytes:
+    """Compress integer ADC counts shaped `(n,)` or `(n, leads)`, or a Recording.
+
+    `max_rms` bounds the RMS error of every segment of every lead, and `max_error` that of every
+    sample. A number is ADC counts; a string carries a unit ("25uV"). Further keywords are `leads`
+    and `start_time`, `workers` (threads), and the options of the method.
+    """
+    if isinstance(samples, Recording):
+        recording = samples
+        if fs is not None and fs != recording.fs:
+            raise OptionError(f"fs is {fs}, but the recording is at {recording.fs:g} Hz")
+    elif fs is None:
+        raise OptionError("the sample rate is missing: give fs")
+    else:
+        recording = Recording(samples, fs)
+    if not len(recording):
+        raise InputError("the input is empty: there are no samples to encode")
+    options = {"leads": recording.leads, "start_time": recording.start_time, **options}
+    leads = options.pop("leads")
+    encoder = Encoder(
+        recording.fs, leads, method, max_rms, max_error, segment_s, restart_s, effort, **options
+    )
+    return b"".join(
+        [encoder.annotate(recording.metadata), encoder.push(recording), encoder.flush()]
+    )
+
+
+def decode(data: bytes, *, workers: int = 1) -> Recording:
+    """Decode a stream. Damage becomes gaps, and any loss gives an EcgStreamWarning."""
+    reader = FrameReader()
+    items = reader.feed(checked_bytes(data)) + reader.close()
+    header, end = _only_stream(items)
+    if end.length * sum(lead.rate_multiple for lead in header.leads) > _MOST_SAMPLES:
+        raise FormatError(
+            f"the stream spans {end.length} samples, too many to hold at once: use a Decoder"
+        )
+    signal_items = [item for item in items if not isinstance(item, Metadata)]
+    parts = [p for p in BlockDecoder(workers).decode(signal_items) if isinstance(p, Block | Gap)]
+    signals = []
+    for index, lead in enumerate(header.leads):
+        pieces = [
+            part.signals[index]
+            if isinstance(part, Block)
+            else np.full(part.length * lead.rate_multiple, mark(part.cause), np.int32)
+            for part in parts
+        ] or [np.empty(0, np.int32)]
+        signals.append(pieces[0] if len(pieces) == 1 else np.concatenate(pieces))
+    losses = describe_losses(
+        end,
+        lost_samples=sum(part.length for part in parts if isinstance(part, Gap)),
+        skipped_bytes=reader.skipped_bytes,
+        bounds_missed=sum(isinstance(i, Frame) and i.notes & BOUND_MISSED != 0 for i in items),
+    )
+    if losses:
+        warnings.warn(losses, EcgStreamWarning, stacklevel=2)
+    metadata = reduce(Metadata.merged, (i for i in items if isinstance(i, Metadata)), Metadata())
+    return Recording._of(signals, header.fs, header.leads, header.start_time, metadata)
+
+
+def describe_losses(end: End, lost_samples: int, skipped_bytes: int, bounds_missed: int) -> str:
+    """One line on all that a stream lacks; empty if it is whole."""
+    losses = {
+        f"{lost_samples} samples are gaps because frames were damaged or missing": lost_samples,
+        f"the stream has no end: it is cut short after {end.length} samples": not end.complete,
+        f"{end.lost_records} records of comments or annotations are lost": end.lost_records,
+        f"{skipped_bytes} bytes were not usable": skipped_bytes,
+        f"{bounds_missed} segments exceed the error bound, to keep the bit-rate cap": bounds_missed,
+    }
+    return "; ".join(text for text, happened in losses.items() if happened)
+
+
+def _only_stream(items: list[Item]) -> tuple[Header, End]:
+    headers = [at for at, item in enumerate(items) if isinstance(item, Header)]
+    if len(headers) > 1:
+        later = next((i.offset for i in items[headers[1] :] if isinstance(i, Frame)), None)
+        where = "" if later is None else f": cut them apart at byte {later}"
+        raise FormatError(f"the bytes hold {len(headers)} streams, one after another{where}")
+    header, end = items[0], items[-1]
+    assert isinstance(header, Header)
+    assert isinstance(end, End)
+    return header, end
