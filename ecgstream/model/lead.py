@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
+from typing import Any
 
 from ecgstream.errors import InputError
 from ecgstream.limits import MAX_LEADS, MAX_RATE_MULTIPLE, MAX_TEXT_BYTES
@@ -20,7 +21,8 @@ def is_finite(value: object) -> bool:
     """Whether `value` is a real number other than NaN, infinity or a boolean."""
     if isinstance(value, bool) or not isinstance(value, Real):
         return False
-    return bool(value < _LARGEST and -value < _LARGEST)
+    number: Any = value
+    return bool(-_LARGEST < number < _LARGEST)
 
 
 def _is_whole(value: object, lowest: int, highest: int) -> bool:

@@ -1,0 +1,1 @@
+"""Benchmarks. Each module has `measure(report)`, and runs alone as `python -m bench NAME`."""
