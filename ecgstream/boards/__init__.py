@@ -1,0 +1,1 @@
+"""Acquisition boards: one module a protocol, with its parser and its virtual twin. No I/O."""

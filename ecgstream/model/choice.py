@@ -1,0 +1,88 @@
+"""Which leads the user wants, and what the user knows of their calibration."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ecgstream.errors import InputError, OptionError
+from ecgstream.model.lead import Lead
+from ecgstream.model.recording import Recording
+
+_RANGE = re.compile(r"([0-9]{1,9})(?:\s*-\s*([0-9]{1,9}))?")
+
+
+@dataclass(frozen=True)
+class LeadChoice:
+    """`leads` lists names, numbers from 1 and ranges ("1,3-4,V5"). None means not given.
+
+    The other fields replace those of every chosen lead; the counts stay as they are.
+    """
+
+    leads: str | None = None
+    gain: float | None = None
+    unit: str | None = None
+    baseline: float | None = None
+    bits: int | None = None
+
+    def __post_init__(self) -> None:
+        try:
+            self._calibrated(Lead())
+        except InputError as error:
+            raise OptionError(str(error)) from error
+
+    def indices(self, leads: Sequence[Lead]) -> list[int]:
+        """The positions of the chosen leads, in the order asked for."""
+        if self.leads is None:
+            return list(range(len(leads)))
+        # A name may hold a comma.
+        whole = any(lead.name == self.leads for lead in leads)
+        items = [self.leads] if whole else self.leads.split(",")
+        found = [index for item in items for index in _find(item.strip(), leads)]
+        if len(set(found)) < len(found):
+            raise OptionError(f"--leads {self.leads} names a lead twice")
+        return found
+
+    def describe(self, leads: Sequence[Lead]) -> tuple[Lead, ...]:
+        """The chosen leads, calibrated."""
+        return tuple(self._calibrated(leads[index]) for index in self.indices(leads))
+
+    def apply(self, recording: Recording) -> Recording:
+        """The chosen leads of a recording, or of a block of one. It shares the samples."""
+        indices = self.indices(recording.leads)
+        leads, metadata = self.describe(recording.leads), recording.metadata
+        if self.leads is not None and metadata.annotations:
+            # An annotation's channel follows its lead; that of a lead left out becomes the first.
+            places = {index: place for place, index in enumerate(indices)}
+            moved = (replace(a, channel=places.get(a.channel, 0)) for a in metadata.annotations)
+            metadata = replace(metadata, annotations=tuple(moved))
+        signals = [recording._signals[index] for index in indices]
+        return Recording._of(signals, recording.fs, leads, recording.start_time, metadata)
+
+    def _calibrated(self, lead: Lead) -> Lead:
+        given: dict[str, Any] = {
+            name: value
+            for name in ("gain", "unit", "baseline", "bits")
+            if (value := getattr(self, name)) is not None
+        }
+        if self.gain is not None and self.unit is None and not lead.unit:
+            given["unit"] = "mV"
+        if self.unit is not None and self.gain is None and lead.gain is None:
+            given["gain"] = 1.0  # the values are in that unit already
+        return replace(lead, **given)
+
+
+def _find(item: str, leads: Sequence[Lead]) -> list[int]:
+    names = [lead.name for lead in leads]
+    if numbers := _RANGE.fullmatch(item):
+        first, last = int(numbers[1]), int(numbers[2] or numbers[1])
+        if 1 <= first <= last <= len(leads):
+            return list(range(first - 1, last))
+    matches = [at for at, name in enumerate(names) if name == item] or [
+        at for at, name in enumerate(names) if name.casefold() == item.casefold()
+    ]
+    if item and len(matches) == 1:
+        return matches
+    cause = "several leads are named" if item and matches else "there is no lead"
+    listed = ", ".join(f"{number} {name}".strip() for number, name in enumerate(names, 1))
+    raise OptionError(f"{cause} {item!r}; --leads chooses from {listed}")
