@@ -1,0 +1,108 @@
+"""NumPy's .npy files: an array shaped (n,) or (n, leads), with no rate or calibration."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from tokenize import TokenError
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy_format
+from numpy.typing import NDArray
+
+from ecgstream.errors import InputError
+from ecgstream.files.output import Outputs
+from ecgstream.files.scaling import Values, describe_rounding, to_counts
+from ecgstream.files.source import Progress, ReadOptions, Signals, Source, needed_fs, spans, warn
+from ecgstream.files.writing import check_one_rate
+from ecgstream.limits import MAX_LEADS, SAMPLE_MAX, SAMPLE_MIN
+from ecgstream.model.gaps import has_gaps
+from ecgstream.model.lead import Lead
+
+
+def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
+    """Integer counts; or, with a gain, floats as physical values and NaN as a gap."""
+    array = _mapped(path)
+    (length, count), choice = array.shape, options.choice
+    if not array.size:
+        raise InputError("it is empty: there are no samples in it")
+    if count > MAX_LEADS and (choice.leads is None or count > length):
+        raise InputError(
+            f"{count} leads, but at most {MAX_LEADS} are supported (samples are shaped (n, leads))"
+        )
+    leads = (Lead(),) * count
+    is_physical = array.dtype.kind == "f" and choice.gain is not None
+    scale = Lead(gain=choice.gain, baseline=choice.baseline or 0)
+
+    def blocks() -> Iterator[tuple[int, NDArray[Any]]]:
+        # Mapped anew each time, so that the pages which are done leave memory.
+        return (
+            (start, np.array(_mapped(path)[start:stop])) for start, stop in spans(length, leads)
+        )
+
+    def signals() -> Iterator[Signals]:
+        for _, block in blocks():
+            counts = to_counts(block.astype(np.float64), scale)[0] if is_physical else block
+            yield list(np.array(counts.T, np.int32, order="C"))
+
+    values, moved = Values(), 0.0
+    for start, block in blocks():
+        if is_physical:
+            _refuse(block, start, np.isinf(block), "is not a value")
+            values.add(block.astype(np.float64).ravel())
+            if not values.fit(scale.gain or 1, scale.baseline):
+                raise values.refusal("the array")
+            moved = max(moved, to_counts(block.astype(np.float64), scale)[1])
+            continue
+        if block.dtype.kind == "f":
+            block = block.astype(np.float64)
+            remedy = "with --gain, floats are read as physical values and NaN as a gap"
+            _refuse(block, start, ~np.isfinite(block), f"is not an ADC count; {remedy}")
+            _refuse(block, start, block != np.rint(block), f"is not an integer; {remedy}")
+        _refuse(
+            block, start, (block < SAMPLE_MIN) | (block > SAMPLE_MAX), "does not fit in 24 bits"
+        )
+    fs = needed_fs(options.fs, "a .npy file holds none")
+    return Source(fs, leads, length, signals, notes=describe_rounding(moved, scale.gain or 1))
+
+
+def _mapped(path: Path) -> NDArray[Any]:
+    try:
+        array: NDArray[Any] = npy_format.open_memmap(path, "r")  # which never unpickles
+    except (ValueError, OverflowError, SyntaxError, TokenError) as error:
+        raise InputError(f"not a whole .npy array of numbers ({error})") from error
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"samples must be integer ADC counts, not {array.dtype}")
+    if array.ndim not in (1, 2):
+        raise InputError(f"samples must be shaped (n,) or (n, leads), not {array.shape}")
+    return array[:, np.newaxis] if array.ndim == 1 else array
+
+
+def _refuse(block: NDArray[Any], start: int, wrong: NDArray[np.bool_], reason: str) -> None:
+    if wrong.any():
+        row, lead = np.argwhere(wrong)[0]
+        value = str(block[row, lead]).replace("nan", "NaN")
+        raise InputError(f"{value} at sample {start + row} of lead {lead + 1} {reason}")
+
+
+def write(source: Source, path: Path, outputs: Outputs, progress: Progress) -> None:
+    """Counts shaped (n, leads): int32, or float64 with NaN if there are gaps."""
+    check_one_rate(source, path)
+    file = outputs.create(path)
+    shape = (source.length * source.leads[0].rate_multiple, len(source.leads))
+    for kind in ("<i4", "<f8"):
+        file.seek(0)
+        file.truncate()
+        npy_format.write_array_header_1_0(
+            file, {"descr": kind, "fortran_order": False, "shape": shape}
+        )
+        for block in source.blocks(progress, "writing"):
+            if kind == "<f8":
+                file.write(np.where(block.valid, block.samples, np.nan).astype(kind).tobytes())
+            elif any(map(has_gaps, block._signals)):
+                warn(f"{path.name} holds floats, because its gaps are NaN")
+                break
+            else:
+                file.write(np.stack(block._signals, axis=1).astype(kind, copy=False).data)
+        else:
+            return

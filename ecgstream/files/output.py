@@ -1,0 +1,82 @@
+"""Files that appear under their final names only when all of them are complete."""
+
+import contextlib
+import errno
+import os
+import secrets
+import shutil
+from pathlib import Path
+from types import TracebackType
+from typing import BinaryIO, Self
+
+from ecgstream.errors import InputError, OptionError
+
+
+def check_target(path: Path, force: bool, original: Path | None = None) -> None:
+    """Refuse a path that cannot be written, or that holds something to keep."""
+    if not path.parent.is_dir():
+        raise FileNotFoundError(errno.ENOENT, "no such folder", str(path.parent))
+    if not os.path.lexists(path):
+        return
+    if path.exists() and not path.is_file():
+        raise OptionError(f"{path} is not a regular file: name a file to write")
+    if original is not None and original.exists() and path.exists() and path.samefile(original):
+        raise OptionError(f"{path} is the input: name another file to write")
+    if not force:
+        raise FileExistsError(errno.EEXIST, "it exists; --force overwrites it", str(path))
+
+
+def check_room(path: Path, least_bytes: int) -> None:
+    """Refuse at once what would only fill the disk."""
+    if least_bytes > (free := shutil.disk_usage(path.parent).free):
+        raise InputError(f"{path} needs at least {least_bytes} bytes, but {free} are free")
+
+
+class Outputs:
+    """Creates files under hidden names. Leaving the block renames them; an error removes them.
+
+    The first file is renamed last, so that a header never points to files that are not there.
+    """
+
+    def __init__(self, force: bool) -> None:
+        self._force = force
+        self._files: dict[Path, BinaryIO] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def create(self, path: Path) -> BinaryIO:
+        """A new file that will become `path`."""
+        check_target(path, self._force)
+        hidden = path.with_name(f".{path.name[:48]}.{secrets.token_hex(4)}.part")
+        try:
+            self._files[path] = hidden.open("xb")
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(path)) from error
+        return self._files[path]
+
+    @property
+    def paths(self) -> list[Path]:
+        """The final names."""
+        return list(self._files)
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        try:
+            if kind is None:
+                for path, file in self._files.items():
+                    file.flush()
+                    os.fsync(file.fileno())
+                    file.close()
+                    check_target(path, self._force)  # it may have appeared meanwhile
+                for path, file in reversed(self._files.items()):
+                    os.replace(file.name, path)
+        finally:
+            for file in self._files.values():
+                with contextlib.suppress(OSError):  # on a full disk, closing fails too
+                    file.close()
+                Path(file.name).unlink(missing_ok=True)

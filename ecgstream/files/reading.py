@@ -1,0 +1,136 @@
+"""Opens any supported file."""
+
+import errno
+import os
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+
+from ecgstream.errors import FormatError, InputError, OptionError
+from ecgstream.files.ecgs import StreamFile, is_stream
+from ecgstream.files.patient import screened
+from ecgstream.files.source import ReadOptions, Source, warn
+from ecgstream.limits import MAX_LEADS
+from ecgstream.model.choice import LeadChoice
+from ecgstream.model.lead import checked_fs
+from ecgstream.model.recording import Recording
+
+PHYSIONET = "physionet:"
+
+# What must stay open while the Source is in use goes on the stack.
+Reader = Callable[[Path, ReadOptions, ExitStack], Source]
+
+# Suffix: the module whose `read` opens it. It is imported only when it is used.
+_READERS = {".hea": "wfdb_reader", ".edf": "edf_reader", ".bdf": "edf_reader", ".npy": "npy"}
+_MAGICS = {b"\x93NUMPY": "npy", b"0       ": "edf_reader", b"\xffBIOSEMI": "edf_reader"}
+
+
+def read(
+    path: str | os.PathLike[str],
+    fs: float | None = None,
+    *,
+    leads: str | None = None,
+    gain: float | None = None,
+    unit: str | None = None,
+    decimal: str | None = None,
+    keep_patient: bool = False,
+    stream: int | None = None,
+) -> Recording:
+    """Read a WFDB record, an EDF or BDF file, a .npy array, a text table or an .ecgs stream.
+
+    `fs` is the rate, where the file has none or a wrong one. The keywords are the flags of
+    `ecgstream encode` with the same names. "physionet:mitdb/100" downloads that record.
+    """
+    options = ReadOptions(fs, LeadChoice(leads, gain, unit), decimal, keep_patient, stream)
+    with open_source(path, options) as source, naming(path):
+        return source.whole()
+
+
+@contextmanager
+def open_source(
+    name: str | os.PathLike[str], options: ReadOptions | None = None, reader: Reader | None = None
+) -> Iterator[Source]:
+    """Open a file to read it block by block; with `reader`, as that kind whatever it looks like."""
+    options = options or ReadOptions()
+    if options.fs is not None:
+        try:
+            checked_fs(options.fs)
+        except InputError as error:
+            raise OptionError(str(error)) from error
+    with ExitStack() as stack:
+        with naming(name):
+            path = _find(name, options, stack, as_named=reader is not None)
+            if reader is None and is_stream(path):
+                source = StreamFile(stack.enter_context(path.open("rb"))).source(options.stream)
+            else:
+                source = (reader or _reader_of(path))(path, options, stack)
+                source = screened(source, options.keep_patient)
+                if not source.length:
+                    raise InputError("it is empty: there are no samples in it")
+            source = _at_rate(source, options.fs).chosen(options.choice)
+            if len(source.leads) > MAX_LEADS:
+                raise InputError(
+                    f"{len(source.leads)} leads, but at most {MAX_LEADS} are supported "
+                    "(a lead is a column): choose some with --leads"
+                )
+        yield source
+
+
+@contextmanager
+def naming(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Put the file's name before what is found wrong with it."""
+    try:
+        yield
+    except (InputError, FormatError) as error:
+        raise type(error)(f"{os.fspath(path)}: {error}") from error
+
+
+def _find(
+    name: str | os.PathLike[str], options: ReadOptions, stack: ExitStack, as_named: bool
+) -> Path:
+    if not isinstance(name, str | os.PathLike):
+        raise OptionError(f"a file is named by a path, not by {type(name).__name__}")
+    if isinstance(name, str) and name.startswith(PHYSIONET):
+        from ecgstream.files.physionet import fetch
+
+        return fetch(name.removeprefix(PHYSIONET), options.progress, stack)
+    path = Path(name)
+    if not as_named:  # a WFDB record also goes by its bare name, or by that of its signal file
+        header = Path(f"{path}.hea")
+        if path.suffix.lower() in (".dat", ".mat") and path.is_file():
+            header = path.with_suffix(".hea")
+        elif path.is_file():
+            header = path
+        path = header if header.is_file() else path
+    if not path.exists():
+        raise InputError(os.strerror(errno.ENOENT).lower())
+    if not path.is_file():
+        raise InputError("it is a folder" if path.is_dir() else "it is not a regular file")
+    if not path.stat().st_size:
+        raise InputError("it is empty")
+    return path
+
+
+def _reader_of(path: Path) -> Reader:
+    module = _READERS.get(path.suffix.lower())
+    if module is None:
+        with path.open("rb") as file:
+            start = file.read(256)
+        # A table may start as EDF does, but ends a line sooner.
+        known = (m for magic, m in _MAGICS.items() if start.startswith(magic))
+        module = next((m for m in known if m == "npy" or b"\n" not in start), "table_reader")
+    reader: Reader = import_module(f"ecgstream.files.{module}").read
+    return reader
+
+
+def _at_rate(source: Source, fs: float | None) -> Source:
+    checked_fs(source.fs)
+    if fs is None or fs == source.fs:
+        return source
+    if abs(fs / source.fs - 1) > 0.01:
+        warn(f"the file says {source.fs:g} Hz; the given {fs:g} Hz is used instead")
+    moved = (replace(a, onset_s=a.onset_s * source.fs / fs) for a in source.metadata.annotations)
+    metadata = replace(source.metadata, annotations=tuple(moved))
+    return replace(source, fs=float(fs), metadata=metadata)

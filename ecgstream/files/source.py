@@ -1,0 +1,180 @@
+"""An open recording that is read block by block, whatever file it is in."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ecgstream.arrays import I32
+from ecgstream.errors import EcgStreamWarning, InputError
+from ecgstream.model.choice import LeadChoice
+from ecgstream.model.gaps import GapCause, mark
+from ecgstream.model.lead import Lead
+from ecgstream.model.metadata import Metadata
+from ecgstream.model.recording import Recording, StartTime
+
+# Over all leads: 4 MiB of samples.
+BLOCK_SAMPLES = 1 << 20
+# A few bytes can claim any length of gap. This is 11 days of 3 leads at 360 Hz.
+MAX_GAP_SAMPLES = 1 << 30
+# Over all leads, what is read into memory at once: 4 GiB.
+MAX_WHOLE_SAMPLES = 1 << 30
+
+# One array a lead, with the marks of model.gaps.
+Signals = Sequence[I32]
+# Called with what is being done, and the share of it that is done.
+Progress = Callable[[str, float], None]
+
+
+def no_progress(task: str, share: float) -> None:
+    """The default Progress."""
+
+
+def warn(message: str) -> None:
+    """Report a loss or a doubt."""
+    warnings.warn(message, EcgStreamWarning, stacklevel=2)
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What the user knows that a file may not say. `decimal` is "point" or "comma"."""
+
+    fs: float | None = None
+    choice: LeadChoice = field(default_factory=LeadChoice)
+    decimal: str | None = None
+    keep_patient: bool = False
+    stream: int | None = None  # from 1, where a file holds several
+    progress: Progress = no_progress
+
+
+@dataclass(frozen=True)
+class Source:
+    """`length` base samples, which `signals()` gives from the start each time that it is called.
+
+    `patient` holds details that are kept out of `metadata`. `notes` say what was left out.
+    """
+
+    fs: float
+    leads: tuple[Lead, ...]
+    length: int
+    signals: Callable[[], Iterator[Signals]]
+    start_time: StartTime = None
+    metadata: Metadata = field(default_factory=Metadata)
+    patient: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, recording: Recording) -> "Source":
+        """A recording in memory."""
+        leads, length = recording.leads, len(recording)
+
+        def signals() -> Iterator[Signals]:
+            for start, stop in spans(length, leads):
+                yield cut(recording._signals, leads, start, stop)
+
+        return cls(recording.fs, leads, length, signals, recording.start_time, recording.metadata)
+
+    def blocks(self, progress: Progress = no_progress, task: str = "") -> Iterator[Recording]:
+        """The blocks in order. They carry no metadata."""
+        done = 0
+        for signals in self.signals():
+            block = Recording._of(signals, self.fs, self.leads)
+            if len(block):
+                yield block
+                done += len(block)
+                progress(task, done / max(self.length, done))
+
+    def whole(self) -> Recording:
+        """All of it in memory."""
+        if self.length * frame_samples(self.leads) > MAX_WHOLE_SAMPLES:
+            raise InputError(f"{self.length} samples a lead are too many to hold at once")
+        signals = [np.empty(self.length * lead.rate_multiple, np.int32) for lead in self.leads]
+        at = 0
+        for block in self.blocks():
+            targets = cut(signals, self.leads, at, at + len(block))
+            for target, signal in zip(targets, block._signals, strict=True):
+                target[:] = signal
+            at += len(block)
+        if at != self.length:
+            raise InputError("the file changed while it was being read")
+        return Recording._of(signals, self.fs, self.leads, self.start_time, self.metadata)
+
+    def chosen(self, choice: LeadChoice) -> "Source":
+        """Some leads, calibrated. A factor that all their rates share joins the base rate."""
+        indices = choice.indices(self.leads)
+        shape = choice.apply(Recording._of(gap(self.leads, 0), 1, self.leads, None, self.metadata))
+        factor = math.gcd(*(lead.rate_multiple for lead in shape.leads)) if choice.leads else 1
+        return replace(
+            self,
+            fs=self.fs * factor,
+            leads=tuple(replace(c, rate_multiple=c.rate_multiple // factor) for c in shape.leads),
+            length=self.length * factor,
+            signals=lambda: ([block[index] for index in indices] for block in self.signals()),
+            metadata=shape.metadata,
+        )
+
+
+def frame_samples(leads: Sequence[Lead]) -> int:
+    """The samples of all leads in one base sample."""
+    return sum(lead.rate_multiple for lead in leads)
+
+
+def block_length(leads: Sequence[Lead]) -> int:
+    """The base samples in a block."""
+    return max(1, BLOCK_SAMPLES // frame_samples(leads))
+
+
+def spans(length: int, leads: Sequence[Lead]) -> Iterator[tuple[int, int]]:
+    """The start and stop of each block."""
+    step = block_length(leads)
+    return ((start, min(start + step, length)) for start in range(0, length, step))
+
+
+def cut(signals: Signals, leads: Sequence[Lead], start: int, stop: int) -> Signals:
+    """Base samples `start` to `stop`, as views."""
+    pairs = zip(signals, (lead.rate_multiple for lead in leads), strict=True)
+    return [signal[start * multiple : stop * multiple] for signal, multiple in pairs]
+
+
+def gap(leads: Sequence[Lead], length: int, cause: GapCause = GapCause.MISSING) -> list[I32]:
+    """A block without signal."""
+    return [np.full(length * lead.rate_multiple, mark(cause), np.int32) for lead in leads]
+
+
+def gap_blocks(leads: Sequence[Lead], length: int, cause: GapCause) -> Iterator[Signals]:
+    """A gap of any length."""
+    return (gap(leads, stop - start, cause) for start, stop in spans(length, leads))
+
+
+def check_gaps(length: int, leads: Sequence[Lead], remedy: str = "split the file") -> None:
+    """Refuse a file that claims more than MAX_GAP_SAMPLES that it does not hold."""
+    if length * frame_samples(leads) > MAX_GAP_SAMPLES:
+        raise InputError(
+            f"its gaps span {length * frame_samples(leads)} samples, "
+            f"above the limit of {MAX_GAP_SAMPLES}: {remedy}"
+        )
+
+
+def regrouped(blocks: Iterable[Signals], leads: Sequence[Lead], length: int) -> Iterator[Signals]:
+    """The same samples in blocks of `length`; the last may be shorter."""
+    waiting: list[Signals] = []
+    count = 0
+    for block in blocks:
+        waiting.append(block)
+        count += len(block[0]) // leads[0].rate_multiple
+        if count >= length:
+            joined = [np.concatenate(parts) for parts in zip(*waiting, strict=True)]
+            for start in range(0, count - length + 1, length):
+                yield cut(joined, leads, start, start + length)
+            waiting, count = [cut(joined, leads, count - count % length, count)], count % length
+    if count:
+        yield [np.concatenate(parts) for parts in zip(*waiting, strict=True)]
+
+
+def needed_fs(fs: float | None, why: str) -> float:
+    """The rate, or a refusal that says why it is unknown."""
+    if fs is None:
+        raise InputError(f"the sample rate is missing ({why}): give it with --fs")
+    return fs

@@ -1,0 +1,33 @@
+"""Times the stages of a codec, less the time that Numba takes to load or compile kernels."""
+
+import time
+from functools import cache
+from typing import Any
+
+from numba.core import event
+
+from ecgstream.stream.decoder import Decoder
+from ecgstream.stream.encoder import Encoder
+from ecgstream.stream.timing import Stopwatch
+
+
+@cache
+def _loading() -> Any:
+    listener = event.TimingListener()
+    event.register("numba:compiler_lock", listener)
+    return listener
+
+
+def _clock_s() -> float:
+    loading = _loading()
+    return time.perf_counter() - (loading.duration if loading.done else 0.0)
+
+
+def stopwatch(timed: Encoder | Decoder) -> Stopwatch:
+    """A Stopwatch on a new Encoder or Decoder."""
+    return Stopwatch(_clock_s, timed)
+
+
+def stage_times_s(watch: Stopwatch, workers: int) -> dict[str, float]:
+    """The time of each stage, and the total. Threads overlap, so with several only the total."""
+    return {**(watch.stages_s if workers == 1 else {}), "total": sum(watch.stages_s.values())}

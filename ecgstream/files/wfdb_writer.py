@@ -1,0 +1,111 @@
+"""Writes WFDB records a block at a time, which wfdb cannot."""
+
+import json
+import re
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from ecgstream.errors import OptionError
+from ecgstream.files.output import Outputs
+from ecgstream.files.source import Progress, Source, frame_samples
+from ecgstream.files.wfdb_annotations import pack_annotations
+from ecgstream.limits import MAX_TEXT_BYTES, SAMPLE_MIN
+from ecgstream.model.lead import Lead
+from ecgstream.text import ascii_text, decimal_text, printable
+
+# Starts the last comment, which holds what a header has no field for.
+NOTE = "ecgstream: "
+# With a gain of 1, the unit of a lead that has only counts.
+UNCALIBRATED = "adu"
+
+
+def write(source: Source, path: Path, outputs: Outputs, progress: Progress) -> None:
+    """A header, one signal file in the narrowest format that fits, and annotation files."""
+    if not re.fullmatch(r"[-\w]+\.hea", path.name, re.ASCII):
+        raise OptionError(
+            f"WFDB cannot open {path.name}: name it with letters, digits, - and _, then .hea"
+        )
+    header, signals = outputs.create(path), outputs.create(path.with_suffix(".dat"))
+    for extension, content in pack_annotations(source).items():
+        outputs.create(path.with_suffix(f".{extension}")).write(content)
+    for bits in (16, 24, 32):
+        if checks := _write_signals(source, signals, bits, progress):
+            header.write(_header(source, path.stem, bits, checks).encode())
+            return
+
+
+def _write_signals(
+    source: Source, file: BinaryIO, bits: int, progress: Progress
+) -> list[tuple[int, int]] | None:
+    """Each lead's first value and checksum; None as soon as a sample needs more bits."""
+    file.seek(0)
+    file.truncate()
+    missing = -(1 << bits - 1)  # so a real sample on that rail needs the next format
+    firsts: list[int] = []
+    sums = [0] * len(source.leads)
+    for block in source.blocks(progress, "writing"):
+        frames = np.empty((len(block), frame_samples(source.leads)), "<i2" if bits == 16 else "<i4")
+        column = 0
+        for index, (signal, lead) in enumerate(zip(block._signals, source.leads, strict=True)):
+            if signal.max() >= -missing:
+                return None
+            if signal.min() <= max(missing, SAMPLE_MIN):
+                if ((signal >= SAMPLE_MIN) & (signal <= missing)).any():
+                    return None
+                signal = np.where(signal < SAMPLE_MIN, missing, signal)
+            frames[:, column : column + lead.rate_multiple] = signal.reshape(len(block), -1)
+            column += lead.rate_multiple
+            sums[index] += int(signal.sum(dtype=np.int32))  # only its low 16 bits count
+            if len(firsts) == index:
+                firsts.append(int(signal[0]))
+        file.write(
+            frames.view(np.uint8).reshape(-1, 4)[:, :3].tobytes() if bits == 24 else frames.data
+        )
+    return [
+        (first, (total + 0x8000) % 0x10000 - 0x8000)
+        for first, total in zip(firsts, sums, strict=True)
+    ]
+
+
+def _header(source: Source, name: str, bits: int, checks: list[tuple[int, int]]) -> str:
+    start, note = source.start_time, dict[str, Any]()
+    lines = [f"{name} {len(source.leads)} {decimal_text(source.fs)} {source.length}"]
+    if start is not None:
+        lines[0] += f" {start:%H:%M:%S.%f}".rstrip("0").rstrip(".")
+    if isinstance(start, datetime):
+        lines[0] += f" {start:%d/%m}/{start.year:04}"
+        if (offset := start.utcoffset()) is not None:
+            note["utc_offset_s"] = offset.total_seconds()
+    for index, (exact, (first, checksum)) in enumerate(zip(source.leads, checks, strict=True)):
+        lead = _writable(exact)
+        multiple = f"x{lead.rate_multiple}" if lead.rate_multiple > 1 else ""
+        scale = f"{decimal_text(lead.gain or 1)}({lead.baseline})/{lead.unit or UNCALIBRATED}"
+        lines.append(
+            f"{name}.dat {bits}{multiple} {scale} {lead.bits or 0} 0 {first} {checksum} 0 {lead.name}"
+        )
+        for field in ("name", "baseline", "unit"):
+            if getattr(lead, field) != getattr(exact, field):
+                change = [index, field, getattr(lead, field), getattr(exact, field)]
+                note.setdefault("leads", []).append(change)
+    if source.metadata.measured_fs:
+        note["measured_fs"] = source.metadata.measured_fs
+    lines += [
+        "# " + "\t".join(map(printable, line.split("\t")))
+        for comment in source.metadata.comments
+        for line in comment.splitlines() or [""]
+    ]
+    lines += [f"# {NOTE}{json.dumps(note)}"] if note else []
+    return "".join(f"{line.rstrip()}\n" for line in lines)
+
+
+def _writable(lead: Lead) -> Lead:
+    """The nearest description that a header's syntax allows."""
+    name = printable(lead.name).encode()[:MAX_TEXT_BYTES].decode(errors="ignore").strip()
+    unit = re.sub(r"[^\w^\-?%/]", "_", ascii_text(lead.unit))[:MAX_TEXT_BYTES] or "NU"
+    return replace(
+        lead, name=name, baseline=round(lead.baseline), unit="" if lead.gain is None else unit
+    )

@@ -1,0 +1,58 @@
+"""Writes a recording in the format that the file's name asks for."""
+
+from importlib import import_module
+from pathlib import Path
+
+from ecgstream.errors import InputError, OptionError
+from ecgstream.files.output import Outputs, check_room
+from ecgstream.files.source import Progress, Source, frame_samples, no_progress
+
+# Suffix: the module whose `write` makes it.
+_WRITERS = {
+    ".hea": "wfdb_writer",
+    ".edf": "edf_writer",
+    ".bdf": "edf_writer",
+    ".csv": "table_writer",
+    ".npy": "npy",
+}
+
+
+def check_suffix(path: Path) -> None:
+    """Refuse a name that asks for no format of ours."""
+    if path.suffix.lower() not in _WRITERS:
+        raise OptionError(f"{path} names no format: end it in one of {', '.join(_WRITERS)}")
+
+
+def write(
+    source: Source, path: Path, force: bool = False, progress: Progress = no_progress
+) -> list[Path]:
+    """Write all of the source or nothing, and return the files made."""
+    check_suffix(path)
+    if not source.length:
+        raise InputError("the recording is empty: there are no samples to write")
+    if path.parent.is_dir():
+        check_room(path, source.length * frame_samples(source.leads))
+    with Outputs(force) as outputs:
+        module = import_module(f"ecgstream.files.{_WRITERS[path.suffix.lower()]}")
+        module.write(source, path, outputs, progress)
+    return outputs.paths
+
+
+def describe_omissions(source: Source, path: Path) -> list[str]:
+    """What the format has no place for."""
+    suffix, metadata = path.suffix.lower(), source.metadata
+    omitted = {
+        f"the rate ({source.fs:g} Hz) or the calibration": suffix == ".npy",
+        "comments or annotations": suffix in (".npy", ".csv")
+        and (metadata.comments or metadata.annotations),
+    }
+    return [f"{suffix} does not hold {what}; .hea does" for what, lost in omitted.items() if lost]
+
+
+def check_one_rate(source: Source, path: Path) -> None:
+    """Refuse leads at different rates, for a format with one row a sample."""
+    if len({lead.rate_multiple for lead in source.leads}) > 1:
+        raise InputError(
+            f"the leads run at different rates, which {path.suffix} cannot hold: "
+            "write .hea or .edf, or choose leads of one rate with --leads"
+        )

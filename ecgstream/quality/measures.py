@@ -1,0 +1,262 @@
+"""Error and size, summed block by block. docs/measures.md defines each measure."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgstream.arrays import F64, I32
+from ecgstream.errors import InputError
+from ecgstream.model.gaps import has_gaps, is_valid
+from ecgstream.model.lead import Lead, microvolts_in
+from ecgstream.model.recording import Recording
+
+
+@dataclass(frozen=True)
+class Errors:
+    """The error over the samples that both sides have. NaN stands for undefined.
+
+    `lost_samples` are in the original only, and `added_samples` in the other only.
+    """
+
+    samples: int
+    lost_samples: int
+    added_samples: int
+    prd_raw: float
+    prd_baseline_removed: float
+    prdn: float
+    rmse_counts: float
+    rmse_uv: float
+    worst_segment_rms_counts: float
+    max_error_counts: float
+    max_error_uv: float
+    snr_db: float
+    psnr_db: float
+
+
+@dataclass(frozen=True)
+class Size:
+    """A stream's size beside that of its samples. Gaps count as no samples.
+
+    `adc_bits` is the width of each lead that the ratio is against. `adc_bits_from` is "declared",
+    "samples" (the least that holds them) or "mixed".
+    """
+
+    stream_bytes: int
+    samples: int
+    duration_s: float
+    adc_bits: tuple[int, ...]
+    adc_bits_from: str
+    ratio: float
+    saved_percent: float
+    bit_rate_bps: float
+    bits_per_sample: float
+
+
+@dataclass
+class Extent:
+    """How many real samples a lead has had, and their range."""
+
+    count: int = 0
+    lowest: int = 0
+    highest: int = 0
+
+    def add(self, signal: I32) -> None:
+        """Take in the next samples, with the marks of model.gaps."""
+        real = signal[is_valid(signal)] if has_gaps(signal) else signal
+        if len(real):
+            seen = [self.lowest, self.highest] if self.count else []
+            self.lowest = min([int(real.min()), *seen])
+            self.highest = max([int(real.max()), *seen])
+            self.count += len(real)
+
+    @property
+    def bits(self) -> int:
+        """The least width that holds the samples: unsigned if none is negative."""
+        if self.lowest >= 0:
+            return max(1, self.highest.bit_length())
+        return max(~self.lowest, self.highest).bit_length() + 1
+
+
+class SizeTally:
+    """Counts the samples that go into a stream, or come out of it."""
+
+    def __init__(self, fs: float, leads: Sequence[Lead]) -> None:
+        self._fs, self._leads = fs, leads
+        self._extents = [Extent() for _ in leads]
+        self.length = 0
+
+    def add(self, block: Recording) -> None:
+        """Take in the next block."""
+        self.length += len(block)
+        for extent, signal in zip(self._extents, block._signals, strict=True):
+            extent.add(signal)
+
+    def size(self, stream_bytes: int) -> Size:
+        """The figures for a stream of that many bytes, header and framing included."""
+        pairs = list(zip(self._leads, self._extents, strict=True))
+        widths = tuple(lead.bits or extent.bits for lead, extent in pairs)
+        origins = {"declared" if lead.bits else "samples" for lead in self._leads}
+        raw_bits = sum(w * extent.count for w, extent in zip(widths, self._extents, strict=True))
+        samples, bits = sum(extent.count for extent in self._extents), 8 * stream_bytes
+        return Size(
+            stream_bytes=stream_bytes,
+            samples=samples,
+            duration_s=self.length / self._fs,
+            adc_bits=widths,
+            adc_bits_from=origins.pop() if len(origins) == 1 else "mixed",
+            ratio=_over(raw_bits, bits),
+            saved_percent=100 * (1 - _over(bits, raw_bits)),
+            bit_rate_bps=_over(bits * self._fs, self.length),
+            bits_per_sample=_over(bits, samples),
+        )
+
+
+class _LeadSums:
+    def __init__(self, lead: Lead, segment_samples: int | None) -> None:
+        self.lead = lead
+        self.extent = Extent()
+        self.lost = self.added = 0
+        self.mean = self.variation = self.squared_error = self.max_error = 0.0
+        self._segment = (segment_samples or 0) * lead.rate_multiple
+        self._position = 0
+        self._open_segment = (0.0, 0)
+        self._worst_closed = 0.0
+
+    def add(self, original: I32, other: I32, other_lead: Lead) -> None:
+        error = _in_counts_of(self.lead, other, other_lead) - original
+        ours, theirs = is_valid(original), is_valid(other)
+        both = ours & theirs
+        if (count := int(np.count_nonzero(both))) < len(both):
+            self.lost += int(np.count_nonzero(ours)) - count
+            self.added += int(np.count_nonzero(theirs)) - count
+            error[~both] = 0
+            original = original[both]
+        if self._segment and len(error):
+            firsts = np.arange(-self._position % self._segment, len(error), self._segment)
+            firsts = np.union1d([0], firsts)
+            energies = np.add.reduceat(error * error, firsts)
+            counts = np.add.reduceat(both, firsts, dtype=np.int64)
+            if self._position % self._segment:
+                energies[0] += self._open_segment[0]
+                counts[0] += self._open_segment[1]
+            else:
+                self._worst_closed = self.worst_segment_mse
+            closed = energies[:-1] / np.maximum(counts[:-1], 1)
+            self._worst_closed = float(closed.max(initial=self._worst_closed))
+            self._open_segment = (float(energies[-1]), int(counts[-1]))
+        self._position += len(error)
+        if not count:
+            return
+        # Blocks are merged about their means: a sum of squares would drown under a large offset.
+        mean, before = float(original.mean()), self.extent.count
+        self.extent.add(original)
+        share = count / self.extent.count
+        self.variation += _energy(original - mean) + (mean - self.mean) ** 2 * before * share
+        self.mean += (mean - self.mean) * share
+        self.squared_error += _energy(error)
+        self.max_error = max(self.max_error, float(error.max()), -float(error.min()))
+
+    @property
+    def worst_segment_mse(self) -> float:
+        return max(self._worst_closed, self._open_segment[0] / max(self._open_segment[1], 1))
+
+    def energy_about(self, level: float) -> float:
+        return self.variation + self.extent.count * (self.mean - level) ** 2
+
+
+class ErrorTally:
+    """Sums the error of one pair of blocks after another.
+
+    With `segment_samples`, it also finds the segment with the largest RMS error.
+    """
+
+    def __init__(self, leads: Sequence[Lead], segment_samples: int | None = None) -> None:
+        self._sums = [_LeadSums(lead, segment_samples) for lead in leads]
+        self._segmented = segment_samples is not None
+
+    def add(self, original: Recording, other: Recording) -> None:
+        """Take in the next block of each side."""
+        if list(map(len, original._signals)) != list(map(len, other._signals)):
+            raise InputError(f"{original!r} and {other!r} differ in length or leads")
+        for index, sums in enumerate(self._sums):
+            sums.add(original._signals[index], other._signals[index], other.leads[index])
+
+    def errors(self, lead: int | None = None) -> Errors:
+        """The figures of one lead, or of all leads pooled."""
+        sums = self._sums if lead is None else [self._sums[lead]]
+        count = sum(s.extent.count for s in sums)
+        error, variation = sum(s.squared_error for s in sums), sum(s.variation for s in sums)
+        peaks = sum(s.extent.count * (s.extent.highest - s.extent.lowest) ** 2 for s in sums)
+        in_volts = [(s, scale) for s in sums if (scale := s.lead.counts_per_uv) and s.extent.count]
+        error_uv = sum(s.squared_error / scale**2 for s, scale in in_volts)
+        worst = max(s.worst_segment_mse for s in sums) if self._segmented and count else math.nan
+
+        def prd(energy: float) -> float:
+            return 100 * math.sqrt(_over(error, energy)) if error or not count else 0.0
+
+        def decibels(energy: float) -> float:
+            if count and not error:
+                return math.inf
+            return 10 * math.log10(energy / error) if energy else math.nan
+
+        return Errors(
+            samples=count,
+            lost_samples=sum(s.lost for s in sums),
+            added_samples=sum(s.added for s in sums),
+            prd_raw=prd(sum(s.energy_about(0) for s in sums)),
+            prd_baseline_removed=prd(sum(s.energy_about(s.lead.baseline) for s in sums)),
+            prdn=prd(variation),
+            rmse_counts=math.sqrt(_over(error, count)),
+            rmse_uv=math.sqrt(_over(error_uv, sum(s.extent.count for s, _ in in_volts))),
+            worst_segment_rms_counts=math.sqrt(worst),
+            max_error_counts=max(s.max_error for s in sums) if count else math.nan,
+            max_error_uv=max((s.max_error / scale for s, scale in in_volts), default=math.nan),
+            snr_db=decibels(variation),
+            psnr_db=decibels(peaks),
+        )
+
+
+def measure_errors(
+    original: Recording, other: Recording, segment_samples: int | None = None
+) -> Errors:
+    """The error of `other`, over all leads."""
+    tally = ErrorTally(original.leads, segment_samples)
+    tally.add(original, other)
+    return tally.errors()
+
+
+def measure_size(recording: Recording, stream_bytes: int) -> Size:
+    """The size of the stream that holds `recording`."""
+    tally = SizeTally(recording.fs, recording.leads)
+    tally.add(recording)
+    return tally.size(stream_bytes)
+
+
+def quality_score(size: Size, errors: Errors) -> float:
+    """The ratio over the raw PRD."""
+    return math.inf if errors.prd_raw == 0 else size.ratio / errors.prd_raw
+
+
+def _over(numerator: float, denominator: float) -> float:
+    return numerator / denominator if denominator else math.nan
+
+
+def _energy(values: F64) -> float:
+    return float(np.einsum("i,i", values, values))  # np.dot would wake BLAS's threads
+
+
+def _in_counts_of(lead: Lead, signal: I32, own: Lead) -> F64:
+    """A signal in the counts of `lead`, where both are calibrated and not alike."""
+    values = signal.astype(np.float64)
+    if lead.gain is None or own.gain is None:
+        return values
+    scale = lead.gain / own.gain
+    if (ours := microvolts_in(lead.unit)) and (theirs := microvolts_in(own.unit)):
+        scale *= theirs / ours
+    elif not (lead.unit and own.unit):
+        return values
+    if scale == 1 and lead.baseline == own.baseline:
+        return values
+    return np.round((values - own.baseline) * scale + lead.baseline, 6)

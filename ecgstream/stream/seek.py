@@ -1,0 +1,201 @@
+"""Finds the way in a stored stream, and decodes a range of it. The caller does the reading."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import chain
+
+from ecgstream.codecs.base import BOUND_MISSED
+from ecgstream.errors import FormatError
+from ecgstream.model.gaps import Gap
+from ecgstream.model.metadata import Metadata
+from ecgstream.stream.events import End
+from ecgstream.stream.frames import PREAMBLE
+from ecgstream.stream.header import Header
+from ecgstream.stream.reader import Frame, FrameReader, Item
+
+# Gives `count` bytes from an offset.
+ReadAt = Callable[[int, int], bytes]
+
+_CHUNK_BYTES = 1 << 18
+_PROBE_BYTES = 1 << 14
+
+
+@dataclass
+class Outline:
+    """What one stream says of itself, without a payload decoded.
+
+    `records` are its metadata. `lost` are the stretches whose frames are damaged or missing.
+    """
+
+    header: Header
+    first_byte: int
+    stop_byte: int
+    end: End = field(default_factory=lambda: End(0, complete=False))
+    records: list[Metadata] = field(default_factory=list)
+    lost: list[Gap] = field(default_factory=list)
+    frames: int = 0
+    restarts: int = 0
+    bounds_missed: int = 0
+    skipped_bytes: int = 0
+
+    @property
+    def metadata(self) -> Metadata:
+        """All its records as one."""
+        return Metadata(
+            tuple(chain.from_iterable(record.comments for record in self.records)),
+            tuple(chain.from_iterable(record.annotations for record in self.records)),
+            next((r.measured_fs for r in reversed(self.records) if r.measured_fs), None),
+        )
+
+
+def read_items(
+    read_at: ReadAt,
+    first: int,
+    stop: int,
+    chunk_bytes: int = _CHUNK_BYTES,
+    reader: FrameReader | None = None,
+) -> Iterator[Item]:
+    """The items in bytes `first` to `stop`. A Frame's offset counts from `first`."""
+    reader = reader or FrameReader()
+    for at in range(first, stop, chunk_bytes):
+        yield from reader.feed(read_at(at, min(chunk_bytes, stop - at)))
+    yield from reader.close()
+
+
+def outline_streams(read_at: ReadAt, size: int) -> list[Outline]:
+    """Every stream in the bytes, from one pass over their frames."""
+    outlines: list[Outline] = []
+    reader = FrameReader()
+    for item in read_items(read_at, 0, size, reader=reader):
+        if isinstance(item, Header):
+            outlines.append(Outline(item, size if outlines else 0, size))
+            continue
+        outline = outlines[-1]
+        if isinstance(item, Frame):
+            if not outline.frames and len(outlines) > 1:
+                before = max(0, item.offset - len(PREAMBLE))
+                has_preamble = read_at(before, len(PREAMBLE)) == PREAMBLE
+                outline.first_byte = before if has_preamble else item.offset
+                outlines[-2].stop_byte = outline.first_byte
+            outline.frames += 1
+            outline.restarts += item.restart
+            outline.bounds_missed += bool(item.notes & BOUND_MISSED)
+        elif isinstance(item, Gap):
+            outline.lost.append(item)
+        elif isinstance(item, Metadata):
+            outline.records.append(item)
+        else:
+            outline.end = item
+    for outline in outlines:
+        outline.skipped_bytes = reader.skipped_bytes
+    return outlines
+
+
+def outline_by_its_ends(read_at: ReadAt, size: int) -> Outline | None:
+    """The header, length and metadata of a lone, finished stream, from its two ends alone.
+
+    None if the ends cannot vouch for what lies between: then use `outline_streams`.
+    """
+    head = read_items(read_at, 0, size, _PROBE_BYTES)
+    header = next(head)
+    assert isinstance(header, Header)
+    outline, head_bytes = Outline(header, 0, size), size
+    for item in head:
+        if isinstance(item, Metadata):
+            outline.records.append(item)
+        elif not isinstance(item, Frame):
+            return None
+        elif item.start:
+            head_bytes = item.offset
+            break
+    tail_bytes = _PROBE_BYTES
+    while size - tail_bytes > head_bytes and not _next_restart(read_at, size - tail_bytes, size):
+        tail_bytes *= 4
+    if size - tail_bytes <= head_bytes or _has_second_preamble(read_at, size):
+        return None
+    last_header, *tail, end = read_items(read_at, size - tail_bytes, size)
+    if last_header != header or any(isinstance(item, Header) for item in tail):
+        return None
+    # What the tail's reader misses must be just the records that the head has.
+    if not (isinstance(end, End) and end.complete and end.lost_records == len(outline.records)):
+        return None
+    outline.records += [item for item in tail if isinstance(item, Metadata)]
+    outline.end = End(end.length)
+    return outline
+
+
+def find_restart(read_at: ReadAt, outline: Outline, sample: int) -> int | None:
+    """By bisection, the offset of a restart point shortly before `sample`, or at it.
+
+    None if the restart points that it meets are not those of one stream, in order.
+    """
+    low, high = outline.first_byte, outline.stop_byte
+    low_sample, high_sample = 0, outline.end.length
+    while high - low > _PROBE_BYTES:
+        middle = (low + high) // 2
+        found = _next_restart(read_at, middle, high)
+        if found is None:
+            high = middle
+            continue
+        header, frame = found
+        if header != outline.header or not low_sample <= frame.start <= high_sample:
+            return None
+        if frame.start <= sample:
+            low, low_sample = middle + frame.offset, frame.start
+        else:
+            high, high_sample = middle, frame.start
+    return low
+
+
+def one_stream(items: Iterable[Item], index: int) -> Iterator[Frame | Gap]:
+    """The Frames and Gaps of the stream with that index."""
+    for item in items:
+        if isinstance(item, Header):
+            index -= 1
+        elif index == -1 and isinstance(item, End):
+            return
+        elif index == -1 and isinstance(item, Frame | Gap):
+            yield item
+
+
+def batches(
+    items: Iterable[Frame | Gap], start: int, stop: int, length: int
+) -> Iterator[list[Frame | Gap]]:
+    """What it takes to decode samples `start` to `stop`, in runs of about `length` samples."""
+
+    def needed() -> Iterator[Frame | Gap]:
+        run_up: list[Frame | Gap] = []
+        for item in items:
+            if isinstance(item, Gap) or item.restart:
+                run_up.clear()
+            run_up.append(item)
+            if item.start + item.length > start:
+                yield from run_up
+                run_up.clear()
+            if item.start + item.length >= stop:
+                return
+
+    batch: list[Frame | Gap] = []
+    for item in needed():
+        batch.append(item)
+        if item.start + item.length - batch[0].start >= length:
+            yield batch
+            batch = []
+    yield batch
+
+
+def _next_restart(read_at: ReadAt, first: int, stop: int) -> tuple[Header, Frame] | None:
+    try:
+        items = read_items(read_at, first, stop, _PROBE_BYTES)
+        header, frame = next(items), next((i for i in items if isinstance(i, Frame)), None)
+    except FormatError:
+        return None
+    return (header, frame) if isinstance(header, Header) and frame else None
+
+
+def _has_second_preamble(read_at: ReadAt, size: int) -> bool:
+    """Two streams with like headers look like one to a bisection, so every byte is searched."""
+    return any(
+        PREAMBLE in read_at(at, _CHUNK_BYTES + len(PREAMBLE) - 1)
+        for at in range(1, size, _CHUNK_BYTES)
+    )
