@@ -98,11 +98,11 @@ class StreamFile:
     def _locate(
         self, number: int | None, start_s: float, end_s: float | None
     ) -> tuple[seek.Outline, int, int]:
-        if number is None and not self._outlines and (start_s or end_s is not None):
-            if outline := seek.outline_by_its_ends(self._read_at, self._size):
-                start = round(min(start_s * outline.header.fs, outline.end.length))
-                if (offset := seek.find_restart(self._read_at, outline, start)) is not None:
-                    return outline, 0, offset
+        may_seek = number is None and not self._outlines and (start_s or end_s is not None)
+        if may_seek and (outline := seek.outline_by_its_ends(self._read_at, self._size)):
+            start = round(min(start_s * outline.header.fs, outline.end.length))
+            if (offset := seek.find_restart(self._read_at, outline, start)) is not None:
+                return outline, 0, offset
         index = self.index_of(number)
         return self.outlines[index], index, 0
 

@@ -21,7 +21,7 @@ from ecgstream.model.lead import Lead
 
 
 def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
-    """Integer counts; or, with a gain, floats as physical values and NaN as a gap."""
+    """Integers are counts. With a gain, NaN is a gap, and fractions are physical values."""
     array = _mapped(path)
     (length, count), choice = array.shape, options.choice
     if not array.size:
@@ -31,38 +31,39 @@ def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
             f"{count} leads, but at most {MAX_LEADS} are supported (samples are shaped (n, leads))"
         )
     leads = (Lead(),) * count
-    is_physical = array.dtype.kind == "f" and choice.gain is not None
-    scale = Lead(gain=choice.gain, baseline=choice.baseline or 0)
+    takes_floats = array.dtype.kind == "f" and choice.gain is not None
 
     def blocks() -> Iterator[tuple[int, NDArray[Any]]]:
-        # Mapped anew each time, so that the pages which are done leave memory.
-        return (
-            (start, np.array(_mapped(path)[start:stop])) for start, stop in spans(length, leads)
-        )
+        for start, stop in spans(length, leads):
+            # Mapped anew each time, so that the pages which are done leave memory.
+            block = _mapped(path)[start:stop]
+            yield start, np.array(block, np.float64 if block.dtype.kind == "f" else None)
+
+    values, scale, moved = Values(), Lead(), 0.0
+    for start, block in blocks():
+        if takes_floats:
+            _refuse(block, start, np.isinf(block), "is not a value")
+            values.add(block.ravel())
+            continue
+        if block.dtype.kind == "f":
+            remedy = "with --gain, fractions are read as physical values and NaN as a gap"
+            _refuse(block, start, np.isnan(block), f"is not an ADC count; {remedy}")
+            _refuse(block, start, block != np.rint(block), f"is not an integer; {remedy}")
+        too_wide = (block < SAMPLE_MIN) | (block > SAMPLE_MAX)
+        _refuse(block, start, too_wide, "does not fit in 24 bits")
+    if not values.whole:
+        scale = Lead(gain=choice.gain, baseline=choice.baseline or 0)
+    if not values.fit(scale.gain or 1, scale.baseline):
+        raise values.refusal("the array")
+    if not values.whole:
+        moved = max(to_counts(block, scale)[1] for _, block in blocks())
 
     def signals() -> Iterator[Signals]:
         for _, block in blocks():
-            counts = to_counts(block.astype(np.float64), scale)[0] if is_physical else block
+            counts = to_counts(block, scale)[0] if takes_floats else block
             yield list(np.array(counts.T, np.int32, order="C"))
 
-    values, moved = Values(), 0.0
-    for start, block in blocks():
-        if is_physical:
-            _refuse(block, start, np.isinf(block), "is not a value")
-            values.add(block.astype(np.float64).ravel())
-            if not values.fit(scale.gain or 1, scale.baseline):
-                raise values.refusal("the array")
-            moved = max(moved, to_counts(block.astype(np.float64), scale)[1])
-            continue
-        if block.dtype.kind == "f":
-            block = block.astype(np.float64)
-            remedy = "with --gain, floats are read as physical values and NaN as a gap"
-            _refuse(block, start, ~np.isfinite(block), f"is not an ADC count; {remedy}")
-            _refuse(block, start, block != np.rint(block), f"is not an integer; {remedy}")
-        _refuse(
-            block, start, (block < SAMPLE_MIN) | (block > SAMPLE_MAX), "does not fit in 24 bits"
-        )
-    fs = needed_fs(options.fs, "a .npy file holds none")
+    fs = needed_fs(options.fs or options.assumed_fs, "a .npy file holds none")
     return Source(fs, leads, length, signals, notes=describe_rounding(moved, scale.gain or 1))
 
 

@@ -79,6 +79,15 @@ def open_source(
 
 
 @contextmanager
+def open_stream(path: Path, workers: int = 1) -> Iterator[StreamFile]:
+    """Open a file as a stream, whatever its name. `source()` gives all of it, or a range."""
+    with path.open("rb") as file, naming(path):
+        if not file.seekable():
+            raise InputError("it is not a regular file")
+        yield StreamFile(file, workers)
+
+
+@contextmanager
 def naming(path: str | os.PathLike[str]) -> Iterator[None]:
     """Put the file's name before what is found wrong with it."""
     try:

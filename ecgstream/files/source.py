@@ -47,6 +47,7 @@ class ReadOptions:
     keep_patient: bool = False
     stream: int | None = None  # from 1, where a file holds several
     progress: Progress = no_progress
+    assumed_fs: float | None = None  # only for a file that has no rate
 
 
 @dataclass(frozen=True)
@@ -141,6 +142,13 @@ def cut(signals: Signals, leads: Sequence[Lead], start: int, stop: int) -> Signa
 def gap(leads: Sequence[Lead], length: int, cause: GapCause = GapCause.MISSING) -> list[I32]:
     """A block without signal."""
     return [np.full(length * lead.rate_multiple, mark(cause), np.int32) for lead in leads]
+
+
+def padded(signal: I32, count: int) -> I32:
+    """The signal, with a gap after it to make up `count` samples."""
+    if len(signal) >= count:
+        return signal
+    return np.pad(signal, (0, count - len(signal)), constant_values=mark(GapCause.MISSING))
 
 
 def gap_blocks(leads: Sequence[Lead], length: int, cause: GapCause) -> Iterator[Signals]:

@@ -26,10 +26,10 @@ _DEFINITIONS, _DEFINITIONS_END = "## annotation type definitions", "## end of de
 # The format has no field for a duration.
 _DURATION = re.compile(r"(.*) \[lasts (\d{1,12}(?:\.\d+)?) s\]", re.DOTALL)
 _EXTENSION = re.compile(r"\w{1,24}", re.ASCII)
-_OTHER_FILES = frozenset(
-    "hea dat mat ecgs edf bdf npy npz csv tsv txt json xml xws html pdf png jpg svg zip gz wav "
-    "py sh bat cmd exe".split()
-)
+_OTHER_FILES = {
+    *("hea", "dat", "mat", "xws", "ecgs", "edf", "bdf", "npy", "npz", "csv", "tsv", "txt", "json"),
+    *("xml", "html", "pdf", "png", "jpg", "svg", "zip", "gz", "wav", "py", "sh", "bat", "exe"),
+}
 
 
 @cache

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta, timezone
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from wfdb.io.header import parse_header_content, rx_signal
 from ecgstream.arrays import I32
 from ecgstream.errors import EcgStreamError, InputError
 from ecgstream.files.charset import decoded
-from ecgstream.files.source import ReadOptions, Signals, Source, check_gaps, cut, gap, spans
+from ecgstream.files.source import ReadOptions, Signals, Source, check_gaps, cut, gap, padded, spans
 from ecgstream.files.wfdb_annotations import read_annotations
 from ecgstream.files.wfdb_writer import NOTE, UNCALIBRATED
 from ecgstream.model.counts import to_signals
@@ -85,7 +86,7 @@ def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
 
 
 @contextmanager
-def _refusing(what: str) -> Iterator[None]:
+def refusing(what: str) -> Iterator[None]:
     """wfdb raises every kind of error on a bad file, a bare Exception too."""
     try:
         yield
@@ -100,7 +101,7 @@ def _read_header(path: Path) -> _Header:
         raise InputError(f"its segment {path.name} is missing")
     if path.stat().st_size > MAX_HEADER_BYTES:
         raise InputError(f"a WFDB header has at most {MAX_HEADER_BYTES} bytes")
-    with _refusing(f"{path.name} is not a valid WFDB header"):
+    with refusing(f"{path.name} is not a valid WFDB header"):
         record = wfdb.rdheader(str(path.with_suffix("")))
         # wfdb drops all that is not ASCII, which would turn microvolts into volts.
         lines, comments = parse_header_content(decoded(path.read_bytes()).lstrip("\ufeff"))
@@ -129,8 +130,8 @@ def _length(header: _Header) -> int:
     if header.record.sig_len is not None or not header.leads:
         return int(header.record.sig_len or 0)
     _check_files(header, 0)
-    with _refusing("its length is not stated and cannot be found"):
-        return int(_read_frames(header, 0, None).sig_len)
+    with refusing("its length is not stated and cannot be found"):
+        return len(_read_frames(header, 0, None)[0]) // header.leads[0].rate_multiple
 
 
 def _joined_leads(
@@ -176,11 +177,14 @@ def _check_files(header: _Header, length: int) -> None:
             )
 
 
-def _read_frames(header: _Header, start: int, stop: int | None) -> Any:
+def _read_frames(header: _Header, start: int, stop: int | None) -> list[I32]:
+    """The values as they are stored."""
     name = str(header.path.with_suffix(""))
-    return wfdb.rdrecord(
-        name, start, stop, physical=False, smooth_frames=False, ignore_skew=True, return_res=32
-    )
+    read = partial(wfdb.rdrecord, name, start, stop, smooth_frames=False, ignore_skew=True)
+    if "61" not in header.record.fmt:
+        return list(read(physical=False, return_res=32).e_d_signal)
+    record = read()  # wfdb 4.3 fails on big-endian integers, but does give their physical values
+    return [signal.astype(np.int32) for signal in record.adc(expanded=True)]
 
 
 def _blocks(header: _Header, length: int, leads: tuple[Lead, ...]) -> Iterator[list[I32]]:
@@ -191,12 +195,12 @@ def _blocks(header: _Header, length: int, leads: tuple[Lead, ...]) -> Iterator[l
     whole = None
     for start, stop in spans(length, leads):
         until = min(stop + max(skews), length)
-        with _refusing(f"the signals of {header.path.name} cannot be read"):
+        with refusing(f"the signals of {header.path.name} cannot be read"):
             if record.sig_len is None:  # wfdb reads no part of a record of unstated length
-                whole = whole or _read_frames(header, 0, None).e_d_signal
+                whole = whole or _read_frames(header, 0, None)
                 stored = cut(whole, header.leads, start, until)
             else:
-                stored = _read_frames(header, start, until).e_d_signal
+                stored = _read_frames(header, start, until)
         block = []
         for index, (values, lead) in enumerate(zip(stored, header.leads, strict=True)):
             bits, count = _FORMATS[record.fmt[index]][0], (stop - start) * lead.rate_multiple
@@ -208,9 +212,7 @@ def _blocks(header: _Header, length: int, leads: tuple[Lead, ...]) -> Iterator[l
                 values = to_signals(values, values != np.iinfo(np.int32).min)[0]
             else:
                 values = np.where(values == -(1 << bits - 1), mark(GapCause.MISSING), values)
-            if len(values) < count:
-                values = np.append(values, gap([Lead()], count - len(values))[0])
-            block.append(values)
+            block.append(padded(values, count))
         yield block
 
 

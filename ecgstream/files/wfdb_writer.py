@@ -84,9 +84,8 @@ def _header(source: Source, name: str, bits: int, checks: list[tuple[int, int]])
         lead = _writable(exact)
         multiple = f"x{lead.rate_multiple}" if lead.rate_multiple > 1 else ""
         scale = f"{decimal_text(lead.gain or 1)}({lead.baseline})/{lead.unit or UNCALIBRATED}"
-        lines.append(
-            f"{name}.dat {bits}{multiple} {scale} {lead.bits or 0} 0 {first} {checksum} 0 {lead.name}"
-        )
+        fields = f"{bits}{multiple} {scale} {lead.bits or 0} 0 {first} {checksum} 0"
+        lines.append(f"{name}.dat {fields} {lead.name}")
         for field in ("name", "baseline", "unit"):
             if getattr(lead, field) != getattr(exact, field):
                 change = [index, field, getattr(lead, field), getattr(exact, field)]

@@ -8,7 +8,8 @@ import numpy as np
 
 from ecgstream.arrays import F64, I32
 from ecgstream.errors import InputError
-from ecgstream.model.gaps import has_gaps, is_valid
+from ecgstream.model.extent import Extent
+from ecgstream.model.gaps import is_valid
 from ecgstream.model.lead import Lead, microvolts_in
 from ecgstream.model.recording import Recording
 
@@ -52,31 +53,6 @@ class Size:
     saved_percent: float
     bit_rate_bps: float
     bits_per_sample: float
-
-
-@dataclass
-class Extent:
-    """How many real samples a lead has had, and their range."""
-
-    count: int = 0
-    lowest: int = 0
-    highest: int = 0
-
-    def add(self, signal: I32) -> None:
-        """Take in the next samples, with the marks of model.gaps."""
-        real = signal[is_valid(signal)] if has_gaps(signal) else signal
-        if len(real):
-            seen = [self.lowest, self.highest] if self.count else []
-            self.lowest = min([int(real.min()), *seen])
-            self.highest = max([int(real.max()), *seen])
-            self.count += len(real)
-
-    @property
-    def bits(self) -> int:
-        """The least width that holds the samples: unsigned if none is negative."""
-        if self.lowest >= 0:
-            return max(1, self.highest.bit_length())
-        return max(~self.lowest, self.highest).bit_length() + 1
 
 
 class SizeTally:
@@ -153,7 +129,9 @@ class _LeadSums:
         mean, before = float(original.mean()), self.extent.count
         self.extent.add(original)
         share = count / self.extent.count
-        self.variation += _energy(original - mean) + (mean - self.mean) ** 2 * before * share
+        self.variation += (
+            _energy(original - np.float64(mean)) + (mean - self.mean) ** 2 * before * share
+        )
         self.mean += (mean - self.mean) * share
         self.squared_error += _energy(error)
         self.max_error = max(self.max_error, float(error.max()), -float(error.min()))
@@ -188,7 +166,7 @@ class ErrorTally:
         sums = self._sums if lead is None else [self._sums[lead]]
         count = sum(s.extent.count for s in sums)
         error, variation = sum(s.squared_error for s in sums), sum(s.variation for s in sums)
-        peaks = sum(s.extent.count * (s.extent.highest - s.extent.lowest) ** 2 for s in sums)
+        peaks = sum(s.extent.count * max(s.extent.highest, -s.extent.lowest) ** 2 for s in sums)
         in_volts = [(s, scale) for s in sums if (scale := s.lead.counts_per_uv) and s.extent.count]
         error_uv = sum(s.squared_error / scale**2 for s, scale in in_volts)
         worst = max(s.worst_segment_mse for s in sums) if self._segmented and count else math.nan

@@ -16,7 +16,7 @@ from ecgstream.stream.reader import Frame, FrameReader, Item
 # Gives `count` bytes from an offset.
 ReadAt = Callable[[int, int], bytes]
 
-_CHUNK_BYTES = 1 << 18
+_CHUNK_BYTES = 1 << 16
 _PROBE_BYTES = 1 << 14
 
 

@@ -1,0 +1,59 @@
+"""`ecgstream decode`."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ecgstream.cli.board_options import Leads
+from ecgstream.cli.console import say
+from ecgstream.cli.figures import of_source, show_figures
+from ecgstream.cli.file_options import Stream, Workers
+from ecgstream.cli.options import Force, Json
+from ecgstream.cli.progress import progress_bar
+
+
+def _seconds(text: str) -> float:
+    if not re.fullmatch(r"([0-9]{1,9}:){0,2}([0-9]{1,15}\.?[0-9]*|\.[0-9]+)s?", text):
+        raise typer.BadParameter(f"a time is seconds or H:MM:SS, not {text!r}")
+    parts = reversed(text.removesuffix("s").split(":"))
+    return float(sum(float(part) * 60**place for place, part in enumerate(parts)))
+
+
+def _time(flag: str, text: str) -> typer.models.OptionInfo:
+    option: typer.models.OptionInfo = typer.Option(flag, metavar="TIME", parser=_seconds, help=text)
+    return option
+
+
+def decode(
+    path: Annotated[Path, typer.Argument(metavar="IN.ecgs", help="The stream.")],
+    output: Annotated[
+        Path,
+        typer.Option(
+            "--output", "-o", metavar="OUT", help="A .hea, .edf, .bdf, .csv or .npy file."
+        ),
+    ],
+    start_s: Annotated[float | None, _time("--start", "From here: seconds, or H:MM:SS.")] = None,
+    end_s: Annotated[float | None, _time("--end", "Up to here, from the first sample.")] = None,
+    leads: Leads = None,
+    stream: Stream = None,
+    workers: Workers = 1,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Turn a stream, or a part of it, into WFDB, EDF, CSV or NumPy."""
+    from ecgstream.files.output import check_target
+    from ecgstream.files.reading import open_stream
+    from ecgstream.files.writing import check_suffix, describe_omissions, write
+    from ecgstream.model.choice import LeadChoice
+
+    check_suffix(output)
+    check_target(output, force, path)
+    with progress_bar() as progress, open_stream(path, workers) as file:
+        source = file.source(stream, start_s or 0.0, end_s).chosen(LeadChoice(leads))
+        written = write(source, output, force, progress)
+    for note in describe_omissions(source, output):
+        say(f"note: {note}")
+    names = [str(name) for name in written]
+    show_figures({"output": names, **of_source(source), "decode_s": file.stages_s}, json)

@@ -1,0 +1,145 @@
+"""The figures of the file commands: gathered once, and shown as JSON or as tables."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+from ecgstream.cli.console import show, show_json, show_table
+
+if TYPE_CHECKING:
+    from ecgstream.files.source import Source
+    from ecgstream.quality.comparison import Comparison
+    from ecgstream.stream.header import Header
+
+Figures = dict[str, Any]
+
+# Key: its label, and what follows the value. Figures that are absent get no line.
+_LINES = {
+    "output": ("output", ""),
+    "stream": ("stream", ""),
+    "method": ("method", ""),
+    "options": ("options", ""),
+    "segment_s": ("segment", " s"),
+    "fs": ("rate", " Hz"),
+    "measured_fs": ("measured rate", " Hz"),
+    "start_time": ("start", ""),
+    "length": ("length", " samples"),
+    "duration_s": ("duration", " s"),
+    "complete": ("complete", ""),
+    "frames": ("frames", ""),
+    "restart_points": ("restart points", ""),
+    "gap_samples": ("samples in gaps", ""),
+    "annotations": ("annotations", ""),
+    "stream_bytes": ("size", " bytes"),
+    "ratio": ("ratio", ""),
+    "saved_percent": ("saved", " %"),
+    "bit_rate_bps": ("bit rate", " bit/s"),
+    "bits_per_sample": ("bits per sample", ""),
+    "quality_score": ("quality score", " (ratio / raw PRD)"),
+    "encode_s": ("encoding, s", ""),
+    "decode_s": ("decoding, s", ""),
+}
+_LEAD_COLUMNS = ("name", "fs", "gain", "baseline", "unit", "bits")
+_ERROR_ROWS = {
+    "prd_raw": "PRD (raw), %",
+    "prd_baseline_removed": "PRD (baseline removed), %",
+    "prdn": "PRDN, %",
+    "rmse_counts": "RMSE, counts",
+    "rmse_uv": "RMSE, uV",
+    "worst_segment_rms_counts": "worst segment's RMSE, counts",
+    "max_error_counts": "maximum error, counts",
+    "max_error_uv": "maximum error, uV",
+    "snr_db": "SNR, dB",
+    "psnr_db": "PSNR, dB",
+    "lost_samples": "samples only in the original",
+    "added_samples": "samples only in the other",
+}
+_WIDTHS = {
+    "declared": "as declared",
+    "samples": "the least that holds the samples",
+    "mixed": "as declared, or else the least that holds the samples",
+}
+
+
+def of_source(source: "Source") -> Figures:
+    """What a recording is."""
+    return {
+        "fs": source.fs,
+        "measured_fs": source.metadata.measured_fs,
+        "start_time": source.start_time.isoformat() if source.start_time else None,
+        "length": source.length,
+        "duration_s": source.length / source.fs,
+        "annotations": len(source.metadata.annotations),
+        "leads": [{**asdict(lead), "fs": source.fs * lead.rate_multiple} for lead in source.leads],
+    }
+
+
+def of_header(header: "Header") -> Figures:
+    """How a stream was encoded."""
+    return {
+        "method": header.method,
+        "options": {name: str(value) for name, value in header.options.items()},
+        "segment_s": header.segment_samples / header.fs,
+    }
+
+
+def of_comparison(original: "Source", comparison: "Comparison") -> Figures:
+    """The original, the error over all leads and on each, and the stream if there is one."""
+    from ecgstream.quality.measures import quality_score
+
+    figures = of_source(original) | asdict(comparison.errors)
+    for lead, errors in zip(figures["leads"], comparison.lead_errors, strict=True):
+        lead |= asdict(errors)
+    if comparison.header and comparison.size:
+        figures |= of_header(comparison.header) | asdict(comparison.size)
+        figures["quality_score"] = quality_score(comparison.size, comparison.errors)
+    times = {"encode_s": comparison.encode_s, "decode_s": comparison.decode_s}
+    return figures | {key: dict(stages) for key, stages in times.items() if stages}
+
+
+def show_figures(figures: Figures, as_json: bool) -> None:
+    """Print them."""
+    if as_json:
+        show_json(figures)
+        return
+    lines = {
+        label: _text(figures[key], 9 if key in ("fs", "measured_fs", "duration_s") else 4) + after
+        for key, (label, after) in _LINES.items()
+        if figures.get(key) not in (None, {})
+    }
+    if "ratio" in lines:
+        widths = " and ".join(map(str, sorted(set(figures["adc_bits"]))))
+        lines["ratio"] += f" against {widths} bits, {_WIDTHS[figures['adc_bits_from']]}"
+    show_table([*lines.items(), *(("comment", text) for text in figures.get("comments", []))])
+    show()
+    leads = figures["leads"]
+    if "prdn" not in figures:
+        rows = (
+            [str(n), *(_text(lead[key], 9) for key in _LEAD_COLUMNS)]
+            for n, lead in enumerate(leads, 1)
+        )
+        show_table([["lead", *_LEAD_COLUMNS], *rows])
+        return
+    named = [(lead["name"] or f"lead {n}", lead) for n, lead in enumerate(leads, 1)]
+    columns = [("all leads", figures), *(named if len(named) > 1 else [])]
+    for first in range(0, len(columns), 7):  # to fit a terminal
+        some = columns[first : first + 7]
+        rows = (
+            [label, *(_text(column[key]) for _, column in some)]
+            for key, label in _ERROR_ROWS.items()
+            if figures[key] or not key.endswith("_samples")
+        )
+        show_table([*([[]] if first else []), ["", *(name for name, _ in some)], *rows])
+
+
+def _text(value: object, digits: int = 4) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{name} {_text(item, 3)}" for name, item in value.items())
+    if isinstance(value, Sequence) and not isinstance(value, str):
+        return ", ".join(map(_text, value))
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float) and not math.isnan(value):
+        return f"{value:.0f}" if abs(value) >= 10**digits else f"{value:.{digits}g}"
+    return "-" if value is None or isinstance(value, float) else str(value)

@@ -1,0 +1,69 @@
+"""`ecgstream info`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ecgstream.cli.board_options import Fs, Leads
+from ecgstream.cli.console import say, say_warning
+from ecgstream.cli.figures import Figures, of_header, of_source, show_figures
+from ecgstream.cli.file_options import Decimal, Stream
+from ecgstream.cli.options import Json
+from ecgstream.cli.progress import progress_bar
+
+
+def info(
+    name: Annotated[str, typer.Argument(metavar="IN", help="A stream, or what encode reads.")],
+    stream: Stream = None,
+    fs: Fs = None,
+    leads: Leads = None,
+    decimal: Decimal = None,
+    json: Json = False,
+) -> None:
+    """Describe a file. A stream is decoded, to find its ratio and any damage."""
+    from ecgstream.files.ecgs import is_stream
+    from ecgstream.files.reading import open_source
+    from ecgstream.files.source import ReadOptions
+    from ecgstream.model.choice import LeadChoice
+
+    if is_stream(Path(name)):
+        show_figures(_of_stream(Path(name), stream), json)
+        return
+    with progress_bar() as progress:
+        options = ReadOptions(fs, LeadChoice(leads), decimal, True, None, progress)
+        with open_source(name, options) as source:
+            figures = {**of_source(source), "comments": source.metadata.comments}
+    for note in source.notes:
+        say(f"note: {note}")
+    show_figures(figures, json)
+
+
+def _of_stream(path: Path, number: int | None) -> Figures:
+    from ecgstream.files.reading import open_stream
+    from ecgstream.files.source import Source
+    from ecgstream.quality.summary import summarise
+
+    with progress_bar() as progress, open_stream(path) as file:
+        index, count = file.index_of(1 if number is None else number), len(file.outlines)
+        summary = summarise(file, index, progress)
+    if count > 1 and number is None:
+        say_warning(f"the file holds {count} streams; this is the first, and --stream gives others")
+    outline = summary.outline
+    header, metadata = outline.header, outline.metadata
+    described = Source(
+        header.fs, header.leads, outline.end.length, lambda: iter(()), header.start_time, metadata
+    )
+    return {
+        **({"stream": f"{index + 1} of {count}"} if count > 1 else {}),
+        **of_header(header),
+        **of_source(described),
+        **asdict(summary.size),
+        "complete": outline.end.complete,
+        "frames": outline.frames,
+        "restart_points": outline.restarts,
+        "gap_samples": summary.gap_samples,
+        "comments": metadata.comments,
+        "decode_s": summary.decode_s,
+    }

@@ -1,0 +1,37 @@
+"""Saved serial bytes of a board, as a Source."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+
+from ecgstream.boards.capture import parse_capture
+from ecgstream.boards.options import BoardOptions
+from ecgstream.errors import EcgStreamWarning
+from ecgstream.files.source import ReadOptions, Signals, Source
+from ecgstream.model.recording import Recording
+
+_CHUNK_BYTES = 1 << 16
+
+
+def read(board: BoardOptions, path: Path, options: ReadOptions, stack: ExitStack) -> Source:
+    """A first pass finds the length and reports the losses."""
+    size = path.stat().st_size
+
+    def chunks() -> Iterator[bytes]:
+        with path.open("rb") as file:
+            for at in range(0, size, _CHUNK_BYTES):  # and no further, if it is growing
+                yield file.read(min(_CHUNK_BYTES, size - at))
+
+    def quietly(blocks: Iterator[Recording]) -> Recording | None:
+        with warnings.catch_warnings(action="ignore", category=EcgStreamWarning):
+            return next(blocks, None)
+
+    def signals() -> Iterator[Signals]:
+        blocks = parse_capture(chunks(), board)
+        while (block := quietly(blocks)) is not None:
+            yield block._signals
+
+    blocks = parse_capture(chunks(), board)
+    first = next(blocks)
+    return Source(first.fs, first.leads, len(first) + sum(map(len, blocks)), signals)

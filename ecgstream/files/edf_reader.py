@@ -1,0 +1,234 @@
+"""Reads EDF, EDF+ and BDF through edfio, which is given a few data records at a time."""
+
+import math
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from datetime import date, datetime, time, timedelta
+from fractions import Fraction
+from itertools import accumulate, pairwise
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import edfio
+import numpy as np
+
+from ecgstream.errors import InputError
+from ecgstream.files import calibration
+from ecgstream.files.charset import decoded
+from ecgstream.files.edf_writer import COMMENT, GAP, MONTHS, PADDING, PATIENT
+from ecgstream.files.source import (
+    BLOCK_SAMPLES,
+    ReadOptions,
+    Signals,
+    Source,
+    check_gaps,
+    cut,
+    gap_blocks,
+    warn,
+)
+from ecgstream.limits import MAX_SEGMENT_SAMPLES
+from ecgstream.model.gaps import GapCause, mark
+from ecgstream.model.lead import Lead
+from ecgstream.model.metadata import Annotation, Metadata
+from ecgstream.model.recording import StartTime
+
+_HEAD_BYTES = 256
+_TIMED_LIST = re.compile(
+    rb"([-+]\d{1,15}(?:\.\d*)?)(?:\x15(\d{1,15}(?:\.\d*)?))?\x14([^\0]*)\x14(?:\0|\Z)"
+)
+_CAUSES = {cause.name.lower(): cause for cause in GapCause}
+_GAP = re.compile(rf"{GAP} \(({'|'.join(_CAUSES)})\)(?: on signal ([1-9]\d?))?")
+
+
+class _File:
+    """The layout of the data records. edfio shows neither annotation signals nor record times."""
+
+    def __init__(self, file: BinaryIO, size: int) -> None:
+        self._file = file
+        self.head = file.read(_HEAD_BYTES)
+        if self.head[:1] not in (b"0", b"\xff") or len(self.head) < _HEAD_BYTES:
+            raise ValueError("it does not start as one")
+        self.width = 3 if self.head[0] == 0xFF else 2
+        count = int(self.head[252:256])
+        fields = file.read(_HEAD_BYTES * max(count, 0))
+        if count < 1 or len(fields) < _HEAD_BYTES * count:
+            raise ValueError("its header is cut short")
+        self._header = self.head + fields
+        self.duration_s = Fraction(str(float(self.head[244:252])))
+        sizes = [int(fields[216 * count + 8 * at :][:8]) for at in range(count)]
+        if min(sizes) < 1 or sum(sizes) > MAX_SEGMENT_SAMPLES:
+            raise ValueError(f"a data record must hold 1 to {MAX_SEGMENT_SAMPLES} samples")
+        label = b"BDF Annotations" if self.width == 3 else b"EDF Annotations"
+        edges = pairwise(accumulate((self.width * n for n in sizes), initial=0))
+        self._texts = [e for at, e in enumerate(edges) if fields[16 * at :][:16].rstrip() == label]
+        self._record_bytes = self.width * sum(sizes)
+        self.per_block = max(1, BLOCK_SAMPLES // sum(sizes))
+        self.stated = int(self.head[236:244])
+        held = (size - len(self._header)) // self._record_bytes
+        self.records = held if self.stated <= 0 else min(held, self.stated)
+        self.unread_bytes = size - len(self._header) - self.records * self._record_bytes
+
+    def _read(self, first: int, stop: int) -> bytes:
+        self._file.seek(len(self._header) + first * self._record_bytes)
+        data = self._file.read((stop - first) * self._record_bytes)
+        if len(data) < (stop - first) * self._record_bytes:
+            raise InputError("the file changed while it was being read")
+        return data
+
+    def signals(self, first: int, stop: int) -> Any:
+        """edfio's signals for those records."""
+        sizes = b"%-8d" % len(self._header), b"%-8d" % (stop - first)
+        header = self._header
+        parts = (header[:184], sizes[0], header[192:236], sizes[1], header[244:])
+        data = b"".join([*parts, self._read(first, stop)])
+        load = edfio.read_bdf if self.width == 3 else edfio.read_edf
+        return load(data, header_encoding="latin-1").signals
+
+    def texts(self) -> Iterator[list[bytes]]:
+        """The bytes of each record's annotation signals."""
+        for first in range(0, self.records if self._texts else 0, self.per_block):
+            data = self._read(first, min(first + self.per_block, self.records))
+            for at in range(0, len(data), self._record_bytes):
+                yield [data[at + start : at + stop] for start, stop in self._texts]
+
+
+def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
+    """The signals, each at its own rate. The pauses of an EDF+D file become gaps."""
+    try:
+        file = _File(stack.enter_context(path.open("rb")), path.stat().st_size)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            described = file.signals(0, min(1, file.records)) if file.duration_s > 0 else ()
+        per_record = math.gcd(*(signal.samples_per_data_record for signal in described))
+        leads = tuple(_lead(signal, per_record) for signal in described)
+    except (ArithmeticError, ValueError) as error:
+        raise InputError(f"not a valid EDF or BDF file ({error})") from error
+    if not leads:
+        raise InputError("it holds no signals, only annotations")
+    if file.records and (file.stated > file.records or file.unread_bytes):
+        warn(
+            f"{path.name} holds {file.records} whole data records and {file.unread_bytes} more "
+            f"bytes, but its header states {file.stated}: it is cut short or still being written"
+        )
+    recording = decoded(file.head[88:168]).strip()
+    fs = float(per_record / file.duration_s)
+    if (exact := re.search(r" fs=(\d+\.\d+)", recording)) and abs(float(exact[1]) / fs - 1) < 1e-4:
+        fs = float(exact[1])
+    first_s, pauses, found = _scan(file, per_record)
+    paused = sum(pauses.values())
+    check_gaps(paused, leads)
+    length, grid_fs = file.records * per_record + paused, float(per_record / file.duration_s)
+    comments, annotations, gaps = [], [], []
+    for item in found:
+        if item.text == PADDING and item.onset_s > (length - per_record) / grid_fs:
+            length = min(length, round(item.onset_s * grid_fs))
+        elif (gap := _GAP.fullmatch(item.text)) and item.duration_s:
+            times = (item.onset_s * grid_fs, (item.onset_s + item.duration_s) * grid_fs)
+            gaps.append((*times, int(gap[2] or 0) - 1, _CAUSES[gap[1]]))
+        elif item.text.startswith(COMMENT) and not item.onset_s:
+            comments.append(item.text.removeprefix(COMMENT))
+        else:
+            annotations.append(item)
+    table = np.array(gaps).reshape(-1, 4)
+
+    def stored() -> Iterator[Signals]:
+        edges = {*range(0, file.records, file.per_block), *pauses, file.records}
+        for first, stop in pairwise(sorted(edges)):
+            yield from gap_blocks(leads, pauses.get(first, 0), GapCause.MISSING)
+            yield [signal.digital.astype(np.int32) for signal in file.signals(first, stop)]
+
+    def signals() -> Iterator[Signals]:
+        at = 0
+        for block in stored():
+            size = len(block[0]) // leads[0].rate_multiple
+            for start, stop, on, cause in table[(table[:, 1] > at) & (table[:, 0] < at + size)]:
+                for index, lead in enumerate(leads):
+                    if on in (-1, index):
+                        ends = (max(0, round((x - at) * lead.rate_multiple)) for x in (start, stop))
+                        block[index][slice(*ends)] = mark(GapCause(int(cause)))
+            yield cut(block, leads, 0, length - at)
+            at += size
+
+    metadata = Metadata(tuple(comments), tuple(annotations))
+    start_time = _start_time(file.head, recording, first_s)
+    return Source(fs, leads, length, signals, start_time, metadata, _personal(file.head, recording))
+
+
+def _lead(signal: Any, per_record: int) -> Lead:
+    name, unit = (
+        decoded(t.encode("latin-1")).strip(" \0") for t in (signal.label, signal.physical_dimension)
+    )
+    low, high = signal.digital_range
+    bottom, top = (Fraction(str(value)) for value in signal.physical_range)
+    bits = min(32, max(1, abs(high - low).bit_length()))
+    lead = Lead(name, None, 0, unit, bits, signal.samples_per_data_record // per_record)
+    if low == high or bottom == top:
+        return lead
+    exact = calibration.restored(lead, signal.transducer_type)
+    # An editor may have rescaled the signal and left our words as they were.
+    if exact and all(
+        abs((count - exact.baseline) / (exact.gain or 1) - value) <= abs(top - bottom) / 1000
+        for count, value in ((low, bottom), (high, top))
+    ):
+        return exact
+    gain = (high - low) / (top - bottom)
+    baseline = low - bottom * gain
+    return replace(
+        lead,
+        gain=float(gain),
+        baseline=int(baseline) if baseline.denominator == 1 else float(baseline),
+    )
+
+
+def _scan(file: _File, per_record: int) -> tuple[float, dict[int, int], list[Annotation]]:
+    """The time of the first record, the base samples paused before records, and the annotations."""
+    fs, first_s, paused = float(per_record / file.duration_s), 0.0, 0
+    pauses, annotations = {}, []
+    for record, signals in enumerate(file.texts()):
+        for index, (onset, duration, texts) in enumerate(_TIMED_LIST.findall(b"\0".join(signals))):
+            if not index and not texts.partition(b"\x14")[0]:  # the record's own time
+                first_s = first_s if record else float(onset)
+                pause = round((float(onset) - first_s) * fs) - record * per_record - paused
+                if pause and file.head[196:197] == b"D":
+                    if pause < 0:
+                        raise InputError(
+                            f"data record {record + 1} starts before the last has ended"
+                        )
+                    pauses[record], paused = pause, paused + pause
+            onset_s, duration_s = (
+                round(float(onset) - first_s, 9),
+                float(duration) if duration else None,
+            )
+            annotations += [
+                Annotation(onset_s, decoded(text), duration_s)
+                for text in texts.split(b"\x14")
+                if text
+            ]
+    return first_s, pauses, annotations
+
+
+def _start_time(head: bytes, recording: str, first_s: float) -> StartTime:
+    with suppress(OverflowError, ValueError):
+        day, month, year, *clock = (int(head[at : at + 2]) for at in (168, 171, 174, 176, 179, 182))
+        year += 1900 if year >= 85 else 2000
+        if full := re.match(rf"Startdate (\d\d)-({'|'.join(MONTHS)})-(\d{{4}})", recording):
+            day, month, year = int(full[1]), MONTHS.index(full[2]) + 1, int(full[3])
+        start = datetime.combine(date(year, month, day), time(clock[0], clock[1], clock[2]))
+        start += timedelta(seconds=first_s)
+        if not recording.startswith("Startdate X"):
+            return start
+        return start.time() if start.time() != time() else None
+    return None
+
+
+def _personal(head: bytes, recording: str) -> tuple[str, ...]:
+    """The patient field, and the recording field if it has a case number or a technician."""
+    patient, words = decoded(head[8:88]).strip(" \0"), recording.split()
+    named = words[2:4] if words[:1] == ["Startdate"] else words
+    return (
+        *([f"{PATIENT}{patient}"] if set(patient.split()) - {"X"} else []),
+        *([f"Recording: {recording}"] if set(named) - {"X"} else []),
+    )

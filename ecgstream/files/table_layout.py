@@ -1,0 +1,219 @@
+"""Finds, from the first lines of a text table, its separator, decimal mark and headings."""
+
+import csv
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ecgstream.errors import InputError, OptionError
+from ecgstream.files.table_cells import bare, is_clock, is_gap, is_number
+from ecgstream.limits import MAX_LEADS
+from ecgstream.model.lead import microvolts_in
+
+COMMENT_MARKS = ("#", "%", "//")
+# In order of preference. A space stands for any run of blanks.
+_SEPARATORS = ("\t", ";", "|", ",", " ")
+# As a separator, it leaves each line whole.
+_NONE = "\n"
+_DECIMAL_MARKS = {"point": ".", "comma": ","}
+_SAMPLE_CHARACTERS = 4096
+_STARTS_AS_DATA = re.compile(r"""[\s,;|"'\[=]*[-+\u2212.]*\d""")
+_UNIT = re.compile(r"[(\[].*[)\]]|[mun]?s(ec(onds)?)?|[h:m]+:ss.*|mmhg|counts?|adu|nu|", re.I)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The rows start at line `first`, from 0. `headings` are empty if the table has none.
+
+    With `one_line`, that line is a single lead. `rows` are the first ones, as bare cells.
+    """
+
+    separator: str
+    mark: str
+    first: int
+    headings: list[str]
+    preamble: list[str]
+    rows: list[list[str]]
+    one_line: bool
+
+
+def split(line: str, separator: str) -> list[str]:
+    """The cells of a line."""
+    if '"' in line and separator != _NONE:
+        try:
+            text = " ".join(line.split()) if separator == " " else line
+            return next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            pass
+    if separator == " ":
+        return re.findall(r"'[^']*'|\S+", line) if "'" in line else line.split()
+    return line.split(separator)
+
+
+def is_comment(line: str) -> bool:
+    """Whether a line is a comment, perhaps one that a spreadsheet has put in quotes."""
+    line = line.lstrip(' \t"')
+    return line.startswith(COMMENT_MARKS) and not line.startswith("#N/A")
+
+
+def find_layout(lines: Sequence[str], decimal: str | None) -> Layout:
+    """The layout of the table that starts with these lines."""
+    if decimal is not None and decimal.lower() not in _DECIMAL_MARKS:
+        raise OptionError(f"--decimal is point or comma, not {decimal!r}")
+    mark = _DECIMAL_MARKS[decimal.lower()] if decimal else None
+    content = [line for line in lines if line.strip() and not is_comment(line)]
+    sample = ([line for line in content if _STARTS_AS_DATA.match(line)] or content)[-200:]
+    sample = [line[:_SAMPLE_CHARACTERS] for line in sample]
+    used = [
+        s for s in _SEPARATORS if any(s in (line.strip() if s == " " else line) for line in sample)
+    ]
+    separator = max([*used, _NONE], key=lambda s: _share_of_values(sample, s))
+    if separator == "," and _is_one_column(lines, mark):
+        separator = _NONE
+    first, rows = _rows(lines, separator)
+    if not rows:
+        plotter = any(re.match(r"\w+: ?-?\d", line) for line in content[-1:])
+        hint = "; for what a board printed, give --board text" if plotter else ""
+        raise InputError(
+            f"no rows of numbers in it: it is empty, or not a table or a file we know{hint}"
+        )
+    headings, preamble = _headings(lines[:first], separator, rows)
+    one_line = len(rows) == 1 and len(headings) < 2 and len(rows[0]) > MAX_LEADS
+    if separator == "," and not headings and mark != ".":
+        halves = (cell for row in rows for cell in row[1:] if re.fullmatch(r"0\d+", cell))
+        if half := next(halves, None):
+            raise InputError(
+                f"commas seem to mark both columns and decimals (,{half}): "
+                "save it with ; between columns, or give --decimal point"
+            )
+    if one_line:
+        rows = [[cell] for cell in rows[0][:1000]]
+    return Layout(separator, mark or _mark(rows), first, headings, preamble, rows, one_line)
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    return [bare(cell) for cell in split(line, separator)]
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or is_clock(cell)
+
+
+def _share_of_values(lines: Sequence[str], separator: str) -> float:
+    cells = [cell for line in lines for cell in _cells(line, separator) if not is_gap(cell)]
+    return sum(map(_is_value, cells)) / max(len(cells), 1)
+
+
+def _rows(lines: Sequence[str], separator: str) -> tuple[int, list[list[str]]]:
+    """Where the rows start, and those that hold a value."""
+    first, rows = None, list[list[str]]()
+    for at, line in enumerate(lines):
+        cells = [] if is_comment(line) else _cells(line, separator)
+        filled = [cell for cell in cells[:1000] if not is_gap(cell)]
+        if filled and (_is_value(filled[0]) or sum(map(_is_value, filled)) > 1):
+            first = at if first is None else first
+            rows.append(cells)
+        elif filled and len(rows) <= 1:
+            if not rows or len(filled) > 1 or len(rows[0]) == 1 < len(cells):
+                first, rows = None, []  # what came before was a title that starts with a number
+        elif first is None and not filled and (any(cells) or line.strip() == '""'):
+            first = at  # the table starts with a gap
+    if len(rows) > 1 and first is not None and _is_heading(rows[0], rows[1:]):
+        later, rows = _rows(lines[first + 1 :], separator)
+        return first + 1 + later, rows
+    return first or 0, rows
+
+
+def _is_heading(row: list[str], later: list[list[str]]) -> bool:
+    """Whether a row has words above numbers, or is the numbering that pandas writes."""
+    if len(row) > 1 and row == ["", *map(str, range(len(row) - 1))]:
+        return True
+    words = [at for at, cell in enumerate(row) if re.match(r"[^\W\d]", cell) and not is_gap(cell)]
+    return any(
+        all(_is_value(r[at]) for r in later if at < len(r)) and (at < len(later[0]) or at == 1)
+        for at in words
+    )
+
+
+def _is_one_column(lines: Sequence[str], mark: str | None) -> bool:
+    """Whether lines such as -1,195 are one value each. Refuses to guess."""
+    first, rows = _rows(lines, ",")
+    texts = [line.strip() for line in lines[first:] if line.strip() and not is_comment(line)]
+    values = [text for text in texts if not is_gap(text.strip(","))]
+    if not values or '"' in values[0] or not all(map(is_number, values)):
+        return False
+    titles = [line for line in lines[:first] if line.strip() and not is_comment(line)]
+    if any(re.search(r"\bhertz\b", line, re.IGNORECASE) for line in titles):  # Apple Watch
+        return True
+    if mark == "," or any(re.search(r"^-0,|,0\d", text) for text in values):
+        return mark == "," or not (titles and len(_cells(titles[-1], ",")) == 2)
+    if len(_headings(lines[:first], ",", rows)[0]) > 1 or mark == ".":
+        return False
+    if any(not is_number(text, ",") or "." in text for text in values):
+        return False
+    if any("," not in text for text in values):
+        return True
+    raise InputError(
+        f"{values[0]} may be one value with a decimal comma, or two columns: "
+        "give --decimal comma for one, or --decimal point for two"
+    )
+
+
+def _headings(
+    above: Sequence[str], separator: str, rows: list[list[str]]
+) -> tuple[list[str], list[str]]:
+    """The headings, with a line of units joined to them, and the other lines above the rows."""
+    lines = [line for line in above if line.strip(' \t,;|"')]
+    widths = [max((at + 1 for at, cell in enumerate(row) if cell), default=0) for row in rows]
+    width = sorted(widths)[len(widths) // 2]
+
+    def cells_of(line: str) -> list[str]:
+        text = line.lstrip("#%/ ") if is_comment(line) else line
+        if separator == " ":  # a unit belongs to the name before it
+            cells = _cells(re.sub(r"\s+(?=[(\[])", "", text), separator)
+            return cells if len(cells) == width else re.split(r"\s{2,}|\t", text.strip())
+        cells = _cells(text, separator)
+        return cells[: max((at + 1 for at, cell in enumerate(cells) if cell), default=0)]
+
+    plain = [at for at, line in enumerate(lines) if not is_comment(line)]
+    for at in dict.fromkeys(plain[-1:] + [len(lines) - 1] * bool(lines)):
+        cells = cells_of(lines[at])
+        if len(cells) == 1 and (width > 1 or re.search(r"[:=,;\t]", cells[0].partition("[")[0])):
+            continue
+        if len(cells) != width and (is_comment(lines[at]) or separator == " "):
+            continue
+        if is_comment(lines[at]) and width == 1 and " " in cells[0].partition(" (")[0]:
+            continue
+        if len(cells) > len(rows[0]) == 1:  # "Unit,uV" above a single column
+            continue
+        used = {at}
+        names = cells_of(lines[at - 1]) if at else []
+        if (
+            len(names) >= len(cells)
+            and (len(names) > 1 or width == 1)
+            and all(_UNIT.fullmatch(c) or microvolts_in(c) for c in cells)
+        ):
+            units = [cell.strip("()[]") for cell in cells] + [""] * len(names)
+            cells = [f"{n} ({u})" if u else n for n, u in zip(names, units, strict=False)]
+            used.add(at - 1)
+        return cells, [line for index, line in enumerate(lines) if index not in used]
+    return [], lines
+
+
+def _mark(rows: list[list[str]]) -> str:
+    """The decimal mark under which most cells are numbers."""
+    cells = [cell for row in rows for cell in row[:100]]
+    marked = [cell for cell in cells if "." in cell or "," in cell]
+    counts = {mark: sum(is_number(cell, mark) for cell in marked) for mark in ".,"}
+    if counts["."] != counts[","]:
+        return max(counts, key=counts.__getitem__)
+    # Each is like 1,011. Beside 995 in its column, that may well be a thousand and eleven.
+    for column in range(min(len(rows[0]), 100)):
+        own = [row[column] for row in rows if column < len(row)]
+        doubtful = next((cell for cell in own if re.fullmatch(r"-?[1-9][.,]\d{3}", cell)), None)
+        if doubtful and any(re.fullmatch(r"-?\d{3}", cell) for cell in own):
+            raise InputError(
+                f"in {doubtful}, the mark may be for decimals or for thousands: "
+                "name the decimal mark with --decimal point or --decimal comma"
+            )
+    return "," if any("," in cell and is_number(cell) for cell in marked) else "."

@@ -1,0 +1,168 @@
+"""Measures one file against another, and encodes a file with a check of what was written."""
+
+import math
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any
+
+from ecgstream.errors import EcgStreamError, InputError
+from ecgstream.files.ecgs import StreamFile, is_stream
+from ecgstream.files.encoding import encode_into
+from ecgstream.files.output import Outputs
+from ecgstream.files.reading import naming, open_source
+from ecgstream.files.source import (
+    Progress,
+    ReadOptions,
+    Source,
+    block_length,
+    gap,
+    no_progress,
+    padded,
+    regrouped,
+    warn,
+)
+from ecgstream.model.choice import LeadChoice
+from ecgstream.model.lead import Lead
+from ecgstream.model.recording import Recording
+from ecgstream.quality.measures import Errors, ErrorTally, Size, SizeTally
+from ecgstream.stream.header import Header
+from ecgstream.stream.seek import Outline
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The error of all leads and of each. The rest is known only where a stream was measured."""
+
+    errors: Errors
+    lead_errors: tuple[Errors, ...]
+    size: Size | None = None
+    header: Header | None = None
+    encode_s: Mapping[str, float] = field(default_factory=dict)
+    decode_s: Mapping[str, float] = field(default_factory=dict)
+
+
+def compare(
+    original: Source,
+    other: Source,
+    outline: Outline | None = None,
+    progress: Progress = no_progress,
+) -> Comparison:
+    """Compare block by block. `outline` is that of the stream which `other` is decoded from."""
+    leads = original.leads
+    rates = [[s.fs * lead.rate_multiple for lead in s.leads] for s in (original, other)]
+    if len(leads) != len(other.leads):
+        raise InputError(
+            f"the original has {len(leads)} leads and the other {len(other.leads)}: "
+            "choose among the original's with --leads"
+        )
+    for ours, theirs in zip(*rates, strict=True):
+        if not math.isclose(ours, theirs, rel_tol=1e-3):
+            raise InputError(f"the original is at {ours:g} Hz and the other at {theirs:g} Hz")
+    # The two may count the same rates from different base rates.
+    unit = math.lcm(leads[0].rate_multiple, other.leads[0].rate_multiple)
+    steps = [unit // s.leads[0].rate_multiple for s in (original, other)]
+    if original.length * steps[1] != other.length * steps[0]:
+        warn(f"the original has {original.length} samples and the other {other.length}")
+    same_base = outline is not None and steps[0] == steps[1]
+    errors = ErrorTally(leads, outline.header.segment_samples if outline and same_base else None)
+    sizes = SizeTally(other.fs, other.leads)
+    count = max(1, block_length(leads) // steps[0])
+    sides = (
+        regrouped(source.signals(), source.leads, count * step)
+        for source, step in zip((original, other), steps, strict=True)
+    )
+    total, done = max(original.length / steps[0], other.length / steps[1]), 0
+    for first, second in zip_longest(*sides, fillvalue=gap(leads, 0)):
+        sizes.add(Recording._of(second, other.fs, other.leads))
+        size = [max(len(a), len(b)) for a, b in zip(first, second, strict=True)]
+        errors.add(
+            Recording._of(list(map(padded, first, size)), original.fs, leads),
+            Recording._of(list(map(padded, second, size)), other.fs, other.leads),
+        )
+        done += count
+        progress("checking", min(1.0, done / total))
+    return Comparison(
+        errors.errors(),
+        tuple(errors.errors(index) for index in range(len(leads))),
+        sizes.size(outline.stop_byte - outline.first_byte) if outline else None,
+        outline.header if outline else None,
+    )
+
+
+def compare_stream(
+    original: Source, file: StreamFile, number: int | None = None, progress: Progress = no_progress
+) -> Comparison:
+    """Compare with what the decoder returns from a stream's bytes."""
+    outline = file.outlines[file.index_of(number)]
+    return replace(
+        compare(original, file.source(number), outline, progress), decode_s=file.stages_s
+    )
+
+
+def compare_files(original: str, other: str, options: ReadOptions) -> tuple[Source, Comparison]:
+    """The original's description, and the comparison. A file with no rate takes the other's.
+
+    `options` are the original's, but for `stream`, which chooses within the other file.
+    """
+    with ExitStack() as stack:
+        if is_stream(Path(other)):
+            file = StreamFile(stack.enter_context(Path(other).open("rb")))
+            with naming(other):
+                fs = file.source(options.stream).fs
+            own = replace(options, stream=None, assumed_fs=fs)
+            source = stack.enter_context(open_source(original, own))
+            return source, compare_stream(source, file, options.stream, options.progress)
+        source = stack.enter_context(open_source(original, options))
+        plain = ReadOptions(
+            decimal=options.decimal, progress=options.progress, assumed_fs=source.fs
+        )
+        if Path(other).suffix.lower() != ".npy":
+            decoded = stack.enter_context(open_source(other, plain))
+        else:  # it holds the original's counts, and NaN where `decode` met a gap
+            decoded = stack.enter_context(
+                open_source(other, replace(plain, choice=LeadChoice(gain=1)))
+            )
+            if decoded.notes:
+                raise InputError(f"{other}: its values are not integers, so they are no counts")
+            decoded = replace(decoded, leads=(Lead(),) * len(decoded.leads))
+        return source, compare(source, decoded, None, options.progress)
+
+
+def encode_checked(
+    source: Source,
+    path: Path,
+    codec: Mapping[str, Any],
+    force: bool = False,
+    workers: int = 1,
+    progress: Progress = no_progress,
+) -> Comparison:
+    """Encode, and decode what was written. The file gets its name only if every promise holds."""
+    with Outputs(force) as outputs:
+        file = outputs.create(path)
+        encode_s = encode_into(file, source, codec, workers, progress)
+        with Path(file.name).open("rb") as written:
+            stream = StreamFile(written, workers)
+            comparison = compare_stream(source, stream, None, progress)
+            _check_promises(comparison, stream.outlines[0])
+    return replace(comparison, encode_s=encode_s)
+
+
+def _check_promises(comparison: Comparison, outline: Outline) -> None:
+    header = outline.header
+    if comparison.errors.lost_samples or comparison.errors.added_samples:
+        raise EcgStreamError("the check failed: the stream and the input differ in their samples")
+    if outline.bounds_missed:  # under a bit-rate cap; the decoder has warned of it
+        return
+    for option, figure in (
+        ("max_rms", "worst_segment_rms_counts"),
+        ("max_error", "max_error_counts"),
+    ):
+        bounds = header.options[option].counts(header.leads) if option in header.options else []
+        for bound, errors in zip(bounds, comparison.lead_errors, strict=False):
+            if (found := getattr(errors, figure)) > float(bound) * (1 + 1e-9):
+                raise EcgStreamError(
+                    f"the check failed: {found:g} counts, where {option} is {float(bound):g}"
+                )

@@ -1,0 +1,42 @@
+"""What a stream holds, found by decoding all of it."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgstream.files.ecgs import StreamFile
+from ecgstream.files.source import Progress, no_progress
+from ecgstream.model.gaps import Gap, GapCause, has_gaps, mark
+from ecgstream.model.recording import Recording
+from ecgstream.quality.measures import Size, SizeTally
+from ecgstream.stream.seek import Outline
+
+
+@dataclass(frozen=True)
+class Summary:
+    """`gap_samples` counts the samples of all leads that are missing, by cause."""
+
+    outline: Outline
+    size: Size
+    gap_samples: dict[str, int]
+    decode_s: dict[str, float]
+
+
+def summarise(file: StreamFile, index: int, progress: Progress = no_progress) -> Summary:
+    """One stream of a file. Lost frames cost no time, however long they claim to be."""
+    outline = file.outlines[index]
+    header, length = outline.header, outline.end.length
+    sizes, gaps = SizeTally(header.fs, header.leads), Counter[GapCause]()
+    for part in file.parts(outline, index, 0, length):
+        if isinstance(part, Gap):
+            gaps[part.cause] += part.length * sum(lead.rate_multiple for lead in header.leads)
+            sizes.length += part.length
+            continue
+        sizes.add(Recording._of(part, header.fs, header.leads))
+        for signal in filter(has_gaps, part):
+            gaps.update({cause: int(np.count_nonzero(signal == mark(cause))) for cause in GapCause})
+        progress("decoding", sizes.length / length)
+    by_name = {cause.name.lower(): count for cause, count in gaps.items() if count}
+    size = sizes.size(outline.stop_byte - outline.first_byte)
+    return Summary(outline, size, by_name, file.stages_s)

@@ -1,0 +1,269 @@
+from dataclasses import replace
+from datetime import datetime, time, timedelta, timezone
+from pathlib import Path
+
+import numpy as np
+import pytest
+import wfdb
+
+import ecgstream
+from ecgstream import Annotation, Gap, InputError, Lead, Metadata, Recording
+from tests.files.helpers import EXACT_FLAGS, assert_refused, assert_same, counts, described, saved
+from tests.signals import synthetic_ecg
+
+RECORDS = (
+    *("03700181", "041s", "041s01", "041s02", "310derive", "a103l", "mixedsignals", "v102s"),
+    *("test01_00s", "test01_00s_frame", "test01_00s_skew"),
+)
+OTHERS = (
+    *("00001_lr", "118e06", "422", "424", "A00001", "E07500", "HR06000", "data_84_3", "s0014lre"),
+)
+
+
+def by_wfdb(name):
+    """The record as wfdb reads it, and its counts with NaN where it finds no value."""
+    digital = wfdb.rdrecord(name, physical=False, smooth_frames=False)
+    physical = wfdb.rdrecord(name, smooth_frames=False).e_p_signal
+    pairs = zip(digital.e_d_signal, physical, strict=True)
+    return digital, [np.where(np.isnan(p), np.nan, d) for d, p in pairs]
+
+
+def round_trip(cli, name):
+    assert cli("encode", name, "-o", "x.ecgs", "--keep-patient", *EXACT_FLAGS).status == 0
+    assert cli("decode", "x.ecgs", "-o", "out.hea").status == 0
+
+
+def assert_same_labels(name, extension):
+    before, after = wfdb.rdann(name, extension), wfdb.rdann("out", extension)
+    assert len(before.sample)
+    for field in ("sample", "symbol", "subtype", "chan", "num", "aux_note"):
+        assert list(getattr(after, field)) == list(getattr(before, field)), field
+    assert after.fs == before.fs
+
+
+def write_16(name, samples, header):
+    np.array(samples, "<i2").tofile(f"{name}.dat")
+    Path(f"{name}.hea").write_text(header, "utf-8")
+
+
+@pytest.mark.parametrize(
+    "record",
+    [
+        *(f"wfdb-formats/{r}" for r in RECORDS),
+        *(f"other/{r}" for r in OTHERS),
+        "ludb/1",
+        "qtdb/sel30",
+    ],
+)
+def test_public_records_come_back_the_same_as_wfdb_reads_them(cli, data_dir, record):
+    name = str(data_dir / record)
+    round_trip(cli, name)
+    (before, wanted), (after, got) = by_wfdb(name), by_wfdb("out")
+    for ours, theirs in zip(got, wanted, strict=True):
+        np.testing.assert_array_equal(ours, theirs)
+    fields = "fs sig_len adc_gain baseline units sig_name samps_per_frame base_time base_date"
+    for field in fields.split():
+        assert getattr(after, field) == getattr(before, field), field
+    assert after.comments == before.comments or record.endswith("041s")  # which gains its segments'
+    assert [c % 65536 for c in after.checksum] == after.calc_checksum(expanded=True)
+    for extension in ("atr", "ii", "v6", "q1c"):
+        if Path(f"{name}.{extension}").exists():
+            assert_same_labels(name, extension)
+
+
+@pytest.mark.parametrize("code", ["16", "24", "32", "80", "212", "508", "516", "524"])
+def test_formats_that_wfdb_writes(small_blocks, code):
+    samples = synthetic_ecg(3, leads=3, gain=80).astype(np.int64)
+    stored = samples.copy()
+    stored[5:9, 1] = -(1 << {"80": 8, "212": 12}.get(code, int(code) % 100) - 1)
+    scale = {"adc_gain": [80.0] * 3, "baseline": [0] * 3}
+    wfdb.wrsamp("r", 360, ["mV"] * 3, list("abc"), d_signal=stored, fmt=[code] * 3, **scale)
+    recording = ecgstream.read("r")
+    assert recording.gaps == [Gap(5, 4, 1)]
+    assert np.array_equal(recording.samples[recording.valid], samples[recording.valid])
+
+
+@pytest.mark.parametrize("code", ["8", "61", "160", "310", "311"])
+def test_formats_that_wfdb_only_reads(small_blocks, code):
+    samples = synthetic_ecg(6, gain=100)[:, 0].astype(np.int64)
+    a, b, c = (samples & 0x3FF).reshape(-1, 3).T
+    stored = {
+        "8": np.diff(samples, prepend=7).astype("i1"),
+        "61": samples.astype(">i2"),
+        "160": (samples + 32768).astype("<u2"),
+        "310": (a << 1 | (c & 31) << 11 | b << 17 | (c >> 5) << 27).astype("<u4"),
+        "311": (a | b << 10 | c << 20).astype("<u4"),
+    }
+    stored[code].tofile("r.dat")
+    Path("r.hea").write_text(f"r 1 360 {len(samples)}\nr.dat {code} 100 10 0 7 0 0 I\n")
+    assert counts(ecgstream.read("r.dat")) == [samples.tolist()]
+
+
+@pytest.mark.parametrize("length", ["1000", ""])
+def test_skew_on_a_faster_lead_and_an_unstated_length(small_blocks, length):
+    frames = np.arange(3000).reshape(-1, 3)
+    write_16("r", frames, f"r 2 100 {length}\nr.dat 16\nr.dat 16x2:3\n")
+    fast = frames[3:, 1:].ravel().tolist() + [None] * 6
+    assert counts(ecgstream.read("r.hea")) == [frames[:, 0].tolist(), fast]
+
+
+def test_segments_with_a_layout_a_pause_and_a_lead_that_comes_and_goes():
+    line = "{}.dat 16 {}/mV 16 0 0 0 0 {}\n".format
+    Path("r.hea").write_text("r/4 2 100 7\nr_layout 0\na 2\n~ 3\nb 2\n")
+    Path("r_layout.hea").write_text(
+        "r_layout 2 100 0\n~ 0 1/mV 16 0 0 0 0 I\n~ 0 1/mV 16 0 0 0 0 V\n"
+    )
+    write_16("a", [1, 2], "a 1 100 2\n" + line("a", 50, "V"))
+    write_16("b", [3, 5, 4, 6], "b 2 100 2\n" + line("b", 50, "V") + line("b", 70, "I"))
+    recording = ecgstream.read("r")
+    assert counts(recording) == [[None] * 5 + [5, 6], [1, 2, None, None, None, 3, 4]]
+    assert [(lead.name, lead.gain) for lead in recording.leads] == [("I", 70), ("V", 50)]
+    write_16("a", [1, 2], "a 1 100 2\n" + line("a", 51, "V"))
+    with pytest.raises(InputError, match="segment b changes the gain"):
+        ecgstream.read("r")
+
+
+def test_a_round_trip_keeps_all_that_describes_the_signal(cli, small_blocks):
+    original = described()
+    round_trip(cli, saved(original, "in.hea"))
+    assert_same(back := ecgstream.read("out.hea"), original)
+    assert back.metadata == original.metadata
+    assert wfdb.rdheader("out").base_datetime == original.start_time
+    labels = wfdb.rdann("out", "atr")
+    assert (labels.sample.tolist(), labels.symbol) == ([18, 180, 7199], ["+", "N", "V"])
+
+
+@pytest.mark.parametrize(
+    "start", [time(0, 0, 10), datetime(2020, 1, 2, tzinfo=timezone(timedelta(hours=-5))), None]
+)
+def test_what_a_header_has_no_field_for_is_kept_in_a_comment(start):
+    leads = (
+        Lead(" a\nb\x1b[2J", 32.7675, -0.5, "\u00b5V"),
+        Lead("\u00c4 2"),
+        Lead("", 1e-7, 0, "a b"),
+    )
+    metadata = Metadata(("one",), measured_fs=249.98)
+    original = Recording([[1, 2, 3]], 0.25, leads, start_time=start, metadata=metadata)
+    assert_same(back := ecgstream.read(saved(original, "r.hea")), original)
+    assert back.metadata == metadata
+    assert wfdb.rdrecord("r").units == ["uV", "adu", "a_b"]
+    assert "\x1b" not in Path("r.hea").read_text("utf-8")
+
+
+def test_a_comment_cannot_break_the_header():
+    metadata = Metadata(("a\nr.dat 16 1\r\x1b[31m\u2028b",))
+    saved(Recording([1, 2], 360, metadata=metadata), "r.hea")
+    assert wfdb.rdrecord("r", physical=False).d_signal.tolist() == [[1], [2]]
+    assert wfdb.rdheader("r").comments == ["a", "r.dat 16 1", "\\x1b[31m", "b"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252"])
+def test_microvolts_in_a_header_do_not_become_volts(encoding):
+    write_16("r", [1], "")
+    Path("r.hea").write_text("r 1 360 1\r\nr.dat 16 2/\u00b5V 16 0 0 0 0 D\u00e9riv\r\n", encoding)
+    assert ecgstream.read("r").leads == (Lead("D\u00e9riv", 2, 0, "\u00b5V", 16),)
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "code"),
+    [
+        (-32767, 32767, "16"),
+        (-32768, 0, "24"),
+        (0, 41000, "24"),
+        (-(1 << 23), (1 << 23) - 1, "32"),
+        (0, (1 << 24) - 1, "32"),
+    ],
+)
+def test_export_of_a_lead_at_both_rails_and_of_a_lead_that_is_all_gap(
+    small_blocks, low, high, code
+):
+    samples = np.zeros((1000, 2), int)
+    samples[-2:, 0] = low, high
+    original = Recording(samples, 250, valid=np.tile([True, False], (1000, 1)))
+    assert_same(ecgstream.read(saved(original, "r.hea")), original)
+    record, (first, second) = by_wfdb("r")
+    assert record.fmt == [code, code]
+    assert first.tolist() == samples[:, 0].tolist()
+    assert np.isnan(second).all()
+
+
+def test_unusual_annotations_survive_and_name_no_file_of_their_choosing():
+    annotations = (
+        Annotation(0.0, "at the start", symbol='"', source="q1c"),
+        Annotation(0.5, "own symbol", symbol="zz", source="q1c"),
+        Annotation(90000.001, "Schlaf \u00fc", 30.0, symbol="[45]", source="q1c"),
+    )
+    strays = tuple(Annotation(1.0, "x", source=source) for source in ("../up", "hea", "DAT"))
+    saved(Recording([1], 360, metadata=Metadata((), annotations + strays)), "r.hea")
+    assert sorted(path.name for path in Path().iterdir()) == ["r.atr", "r.dat", "r.hea", "r.q1c"]
+    assert ecgstream.read("r").metadata.annotations[3:] == annotations
+    assert "zz" in wfdb.rdann("r", "q1c").symbol
+
+
+def test_a_neighbour_that_holds_no_annotations_is_named_and_left_out(cli):
+    saved(described(), "r.hea")
+    Path("r.atr").write_bytes(Path("r.atr").read_bytes()[:-4])
+    assert "left out r.atr" in cli("encode", "r", "-o", "r.ecgs").err
+    assert not ecgstream.read("r.ecgs").metadata.annotations
+
+
+def test_patient_details_stay_out_unless_asked_for(cli):
+    comments = ("Lab 3", "69 M 1085 1629 x1", "Aldomet, Inderal", "Produced by xform")
+    saved(Recording([1, 2], 360, metadata=Metadata(comments)), "r.hea")
+    assert "2 header lines" in (err := cli("encode", "r", "-o", "a.ecgs").err)
+    assert "--keep-patient" in err
+    assert ecgstream.read("a.ecgs").metadata.comments == ("Lab 3", "Produced by xform")
+    assert not cli("encode", "r", "-o", "b.ecgs", "--keep-patient").err
+    assert ecgstream.read("b.ecgs").metadata.comments == comments
+
+
+@pytest.mark.parametrize(
+    "comment",
+    [
+        "<age>: 25  <sex>: M",
+        "Age: 59",
+        "Dx: 164934002",
+        "patient_id=7",
+        "Patient John Doe",
+        "a 54-year-old",
+    ],
+)
+def test_kinds_of_patient_detail(comment):
+    name = saved(Recording([1], 360, metadata=Metadata((comment,))), "r.hea")
+    assert ecgstream.read(name).metadata.comments == ()
+    assert ecgstream.read(name, keep_patient=True).metadata.comments == (comment,)
+
+
+def test_leads_of_one_rate_can_be_chosen_for_a_table(cli):
+    leads = [Lead("II", rate_multiple=4), Lead("RESP")]
+    original = Recording.from_leads([np.arange(40), np.arange(10)], 125, leads)
+    assert_same(ecgstream.read(saved(original, "r.hea")), original)
+    saved(original, "r.ecgs")
+    assert_refused(cli, "--leads", "decode", "r.ecgs", "-o", "r.csv")
+    assert cli("decode", "r.ecgs", "-o", "r.csv", "--leads", "ii").status == 0
+    assert_same(
+        ecgstream.read("r.csv"), Recording(np.arange(40), 500, [replace(leads[0], rate_multiple=1)])
+    )
+
+
+@pytest.mark.parametrize(
+    ("header", "cause"),
+    [
+        ("r 1 360 99999999999999\nr.dat 16\n", "r.dat is cut short: it holds 4 of"),
+        ("r 1 360 4\nother.dat 16\n", "other.dat is missing"),
+        ("r 1 360 4\nr.dat 17\n", "signal format 17"),
+        ("r 1 360 4\nr.dat 516\n", "cannot be read"),
+        ("r 1 0 4\nr.dat 16\n", "sample rate"),
+        ("r 1 360 2\nr.dat 32\n", "does not fit in 24 bits"),
+        ("r 2 360 2\nr.dat 16\n", "2 signals, but 1 lines"),
+        ("r 0 360 4\n", "no signals"),
+        ("r/2 1 360\n~ 99999999999999\ns 4\n", "gaps span"),
+        ("r/1 1 360\ngone 4\n", "gone.hea is missing"),
+        ("r/1 1 360\nr 4\n", "no signals"),
+        ("<html>\n", "not a valid WFDB header"),
+    ],
+)
+def test_bad_records_are_refused(cli, header, cause):
+    write_16("r", [1, 2000, 3, 4], header)
+    write_16("s", [1, 2, 3, 4], "s 1 360 4\ns.dat 16\n")
+    assert_refused(cli, cause, "encode", "r.hea", "-o", "r.ecgs")
