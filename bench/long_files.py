@@ -41,7 +41,8 @@ def _make_record(header: Path, hours: float) -> None:
 
 def _decode(stream: Path, start_s: float = 0, end_s: float | None = None) -> None:
     with open_stream(stream) as file:
-        write(file.source(None, start_s, end_s), stream.with_name("back.hea"), force=True)
+        output = stream.with_name("part.hea" if end_s else "back.hea")
+        write(file.source(None, start_s, end_s), output, force=True)
 
 
 def measure(report: Report) -> None:

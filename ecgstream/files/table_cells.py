@@ -12,6 +12,9 @@ from ecgstream.arrays import F64
 # "!" is what AD8232 sketches print while a lead is off.
 GAPS = frozenset(("", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?", "!"))
 
+# The decimal mark of a table that starts with integers alone: a point, and no comma is guessed at.
+UNSETTLED = ""
+
 _GROUPS = "'\u2019 \u00a0\u202f"
 _EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
 # By the decimal mark. Thousands may be set apart by the other mark, a space or an apostrophe.
@@ -60,6 +63,9 @@ def number(cell: str, mark: str) -> float:
     cell = bare(cell)
     if is_gap(cell):
         return math.nan
+    if mark == UNSETTLED and "," in cell:
+        raise ValueError(cell)
+    mark = mark or "."
     if not is_number(cell, mark) or math.isinf(value := float(cell.translate(_PLAIN[mark]))):
         raise ValueError(cell)
     return value
@@ -69,8 +75,8 @@ def numbers(cells: Sequence[str], mark: str) -> F64:
     """The values of a column. Raises ValueError."""
     joined = "\n".join(cells)
     # float() also takes what is no number to us: 1_000, inf and the digits of other scripts.
-    if joined.isascii() and "_" not in joined and (mark == "." or "." not in joined):
-        plain = cells if mark == "." else joined.replace(",", ".").split("\n")
+    if joined.isascii() and "_" not in joined and (mark != "," or "." not in joined):
+        plain = cells if mark != "," else joined.replace(",", ".").split("\n")
         try:
             values = np.array([float(cell or "nan") for cell in plain])
             if len(values) == len(cells) and not np.isinf(values).any():
@@ -84,6 +90,7 @@ def moment(cell: str) -> datetime | None:
     """The date and time in a cell, if the date is in ISO order, which alone is beyond doubt."""
     try:
         text = re.sub(r" ?UTC$", "Z", re.sub(r" (?=[-+]\d\d:?\d\d$)", "", bare(cell)))
+        text = re.sub(r"^(\d{4})[/.](\d\d)[/.]", r"\1-\2-", text)
         return datetime.fromisoformat(text) if ":" in text else None
     except ValueError:
         return None

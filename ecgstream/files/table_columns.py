@@ -182,9 +182,13 @@ def _take_time(columns: Columns, at: int, words: str, first: str, mark: str) -> 
     elif columns.time_is_clock:
         columns.time_unit_s = 1.0
         columns.start_time = columns.start_time or moment(first)
+        if not columns.start_time and re.search(r"\d[-/.]\d+[-/.]\d", first):
+            columns.notes.append(f"no start time is kept: {first} does not start with the year")
     else:
         named = next((unit_s for unit_s, name in _TIME_UNITS.items() if name.search(words)), None)
-        value = number(first, mark) if is_number(first, mark) else 0.0
+        value = 0.0
+        with suppress(ValueError):  # refused later, with its line
+            value = number(first, mark)
         unix = _unix_unit_s(value)
         # A count from power-on can be as large as Unix time in a coarser unit.
         if unix and named in (None, unix) and 1e9 < value * unix < 4e9:

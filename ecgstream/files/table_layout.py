@@ -4,9 +4,10 @@ import csv
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 from ecgstream.errors import InputError, OptionError
-from ecgstream.files.table_cells import bare, is_clock, is_gap, is_number
+from ecgstream.files.table_cells import UNSETTLED, bare, is_clock, is_gap, is_number
 from ecgstream.limits import MAX_LEADS
 from ecgstream.model.lead import microvolts_in
 
@@ -18,7 +19,8 @@ _NONE = "\n"
 _DECIMAL_MARKS = {"point": ".", "comma": ","}
 _SAMPLE_CHARACTERS = 4096
 _STARTS_AS_DATA = re.compile(r"""[\s,;|"'\[=]*[-+\u2212.]*\d""")
-_UNIT = re.compile(r"[(\[].*[)\]]|[mun]?s(ec(onds)?)?|[h:m]+:ss.*|mmhg|counts?|adu|nu|", re.I)
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+_UNIT = re.compile(r"[(\[].*[)\]]|[mun]?s(ec(onds)?)?|[h:m]+:ss.*|mmhg|counts?|adu|nu|-|", re.I)
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ def split(line: str, separator: str) -> list[str]:
 def is_comment(line: str) -> bool:
     """Whether a line is a comment, perhaps one that a spreadsheet has put in quotes."""
     line = line.lstrip(' \t"')
-    return line.startswith(COMMENT_MARKS) and not line.startswith("#N/A")
+    return line.startswith(COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(line)
 
 
 def find_layout(lines: Sequence[str], decimal: str | None) -> Layout:
@@ -106,33 +108,32 @@ def _share_of_values(lines: Sequence[str], separator: str) -> float:
 
 def _rows(lines: Sequence[str], separator: str) -> tuple[int, list[list[str]]]:
     """Where the rows start, and those that hold a value."""
-    first, rows = None, list[list[str]]()
+    first, rows, words_above = None, list[list[str]](), 0
     for at, line in enumerate(lines):
         cells = [] if is_comment(line) else _cells(line, separator)
         filled = [cell for cell in cells[:1000] if not is_gap(cell)]
-        if filled and (_is_value(filled[0]) or sum(map(_is_value, filled)) > 1):
+        is_row = bool(filled) and (_is_value(filled[0]) or sum(map(_is_value, filled)) > 1)
+        if is_row and (rows or words_above >= len(filled) or not _is_heading(cells)):
             first = at if first is None else first
             rows.append(cells)
-        elif filled and len(rows) <= 1:
-            if not rows or len(filled) > 1 or len(rows[0]) == 1 < len(cells):
-                first, rows = None, []  # what came before was a title that starts with a number
-        elif first is None and not filled and (any(cells) or line.strip() == '""'):
-            first = at  # the table starts with a gap
-    if len(rows) > 1 and first is not None and _is_heading(rows[0], rows[1:]):
-        later, rows = _rows(lines[first + 1 :], separator)
-        return first + 1 + later, rows
+        elif filled and (not rows or (len(rows) == 1 and len(filled) > 1)):
+            # A lone row before the headings was a title that starts with a number.
+            first, rows, words_above = None, [], len(filled)
+        elif first is None and not filled and (set(cells) - {"", "-"} or line.strip() == '""'):
+            first = at  # the table starts with a gap; dashes alone are a line of units
     return first or 0, rows
 
 
-def _is_heading(row: list[str], later: list[list[str]]) -> bool:
-    """Whether a row has words above numbers, or is the numbering that pandas writes."""
-    if len(row) > 1 and row == ["", *map(str, range(len(row) - 1))]:
+def _is_heading(cells: list[str]) -> bool:
+    """Whether a line with numbers in it is a title, or headings that number their columns."""
+    if len(cells) > 1 and cells == ["", *map(str, range(len(cells) - 1))]:  # as pandas writes
         return True
-    words = [at for at, cell in enumerate(row) if re.match(r"[^\W\d]", cell) and not is_gap(cell)]
-    return any(
-        all(_is_value(r[at]) for r in later if at < len(r)) and (at < len(later[0]) or at == 1)
-        for at in words
+    values = [cell for cell in cells if _is_value(cell)]
+    words = [cell for cell in cells if cell[:1].isalpha() and not is_gap(cell)]
+    in_order = all(cell.isdigit() and len(cell) < 3 for cell in values) and all(
+        int(later) == int(earlier) + 1 for earlier, later in pairwise(values)
     )
+    return in_order and bool(words) and (cells[0] == words[0] or len(words) > 1 == len(values))
 
 
 def _is_one_column(lines: Sequence[str], mark: str | None) -> bool:
@@ -184,7 +185,8 @@ def _headings(
             continue
         if is_comment(lines[at]) and width == 1 and " " in cells[0].partition(" (")[0]:
             continue
-        if len(cells) > len(rows[0]) == 1:  # "Unit,uV" above a single column
+        # A setting such as "Unit,uV" above a single column.
+        if width == 1 < len(cells) and (len(rows[0]) == 1 or microvolts_in(cells[1])):
             continue
         used = {at}
         names = cells_of(lines[at - 1]) if at else []
@@ -193,7 +195,7 @@ def _headings(
             and (len(names) > 1 or width == 1)
             and all(_UNIT.fullmatch(c) or microvolts_in(c) for c in cells)
         ):
-            units = [cell.strip("()[]") for cell in cells] + [""] * len(names)
+            units = [cell.strip("()[]-") for cell in cells] + [""] * len(names)
             cells = [f"{n} ({u})" if u else n for n, u in zip(names, units, strict=False)]
             used.add(at - 1)
         return cells, [line for index, line in enumerate(lines) if index not in used]
@@ -205,6 +207,8 @@ def _mark(rows: list[list[str]]) -> str:
     cells = [cell for row in rows for cell in row[:100]]
     marked = [cell for cell in cells if "." in cell or "," in cell]
     counts = {mark: sum(is_number(cell, mark) for cell in marked) for mark in ".,"}
+    if not any(counts.values()):
+        return UNSETTLED
     if counts["."] != counts[","]:
         return max(counts, key=counts.__getitem__)
     # Each is like 1,011. Beside 995 in its column, that may well be a thousand and eleven.

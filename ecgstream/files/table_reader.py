@@ -26,7 +26,7 @@ from ecgstream.files.source import (
     needed_fs,
     warn,
 )
-from ecgstream.files.table_cells import bare, clock_s, number, numbers
+from ecgstream.files.table_cells import bare, clock_s, is_number, number, numbers
 from ecgstream.files.table_columns import Columns, find_columns
 from ecgstream.files.table_layout import Layout, find_layout, is_comment, split
 from ecgstream.files.table_timing import Timeline
@@ -182,7 +182,8 @@ def _column(rows: Sequence[_Row], at: int, mark: str, is_clock: bool = False) ->
             try:
                 clock_s(cell) if is_clock else number(cell, mark)
             except ValueError as error:
-                kind = "time" if is_clock else f"number with the decimal mark {mark!r}"
+                kind = "time" if is_clock else "number"
+                kind += "; --decimal names the decimal mark" if is_number(bare(cell)) else ""
                 raise InputError(
                     f"line {line_number}, column {at + 1}: {cell[:40]!r} is not a {kind}"
                 ) from error

@@ -164,6 +164,8 @@ def _check_files(header: _Header, length: int) -> None:
     for name in dict.fromkeys(record.file_name):
         own = [index for index, other in enumerate(record.file_name) if other == name]
         code, path = record.fmt[own[0]], header.path.parent / name
+        if any(record.fmt[index] != code for index in own):
+            raise InputError(f"the signals in {name} differ in their format")
         if code not in _FORMATS:
             raise InputError(f"signal format {code} is not one of {', '.join(_FORMATS)}")
         if not path.is_file():

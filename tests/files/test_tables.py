@@ -63,6 +63,7 @@ SAVED_AS = {
     "a line of units": "'Elapsed time','I','II'\n'hh:mm:ss.mmm','\u00b5V','mV'\n"
     + re.sub(r"(?m)^([\d.]+)", r"'0:0\1'", CLEAN.partition("\n")[2]),
     "a column of text": CLEAN.replace("\n", ",ok\n"),
+    "a line of no units": CLEAN.replace("\n", "\n-,-,-\n", 1),
     "no last line end": CLEAN.rstrip(),
 }
 
@@ -157,6 +158,19 @@ def test_gaps_in_a_table_with_no_time():
     assert counts(read("a,b\n1,2\n,\n3\n,\n", 9)) == [[1, None, 3], [2, None, None]]
 
 
+def test_headings_that_are_numbers():
+    assert_same(
+        read("time,1,2\n0,5,6\n0.01,7,8\n"),
+        Recording([[5, 6], [7, 8]], 100, [Lead("1"), Lead("2")]),
+    )
+    assert counts(read(",0,1\n0,5,6\n1,7,8\n", 9)) == [[5, 7], [6, 8]]
+
+
+def test_a_watchs_export_after_a_spreadsheet_has_saved_it():
+    recording = read("Sample Rate,512 hertz\n,\nLead,Lead I\nUnit,uV\n,\n2.5,\n3,\n")
+    assert_same(recording, Recording([25, 30], 512, [Lead("Lead I", 10, 0, "uV")]))
+
+
 def test_layouts_of_known_exports():
     watch = read(
         'Nom,Jo Roe\nDate de naissance,"1 mai"\nFr\u00e9quence,"512,5 hertz"\n\n'
@@ -226,7 +240,11 @@ def test_no_name_becomes_a_formula():
         ("t,v\n0,1\n0.01,2\n0.02,1O\n", "line 4, column 2: '1O'"),
         ("t,v\n0,1\n0.01,inf\n0.02,1\n", "'inf' is not a number"),
         ("t,v\n0,1\n0.01,1_0\n0.02,1\n", "'1_0' is not a number"),
+        ("t,v\n1e999,1\n2,1\n", "'1e999' is not a number"),
         ("1\n2\n3\nTotal\n", "line 4"),
+        ("a,b,c\nabout 5,1,2\n6,1,2\n", "line 2, column 1"),
+        ("a,b,c\n#DIV/0!,1,2\n6,1,2\n", "line 2, column 1"),
+        ("0;0\n" * 1000 + "1,250;0\n", "--decimal"),
         ("t,v\n0,1,5\n0.01,2,5\n", "2 headings but rows of 3"),
         ("t,v\n0,1\n0.01,99999999\n", "24 bits"),
         ("#fs=1\n" + ("1," * 64 + "1\n") * 2, "65 leads"),

@@ -253,6 +253,7 @@ def test_leads_of_one_rate_can_be_chosen_for_a_table(cli):
         ("r 1 360 4\nother.dat 16\n", "other.dat is missing"),
         ("r 1 360 4\nr.dat 17\n", "signal format 17"),
         ("r 1 360 4\nr.dat 516\n", "cannot be read"),
+        ("r 2 360 2\nr.dat 16\nr.dat 1\n", "differ in their format"),
         ("r 1 0 4\nr.dat 16\n", "sample rate"),
         ("r 1 360 2\nr.dat 32\n", "does not fit in 24 bits"),
         ("r 2 360 2\nr.dat 16\n", "2 signals, but 1 lines"),
