@@ -1,0 +1,131 @@
+"""What the binary protocols share: finding packets, counting the lost ones, reading fields."""
+
+from abc import abstractmethod
+from typing import Literal
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+
+from ecgstream.arrays import I32, I64, U8
+from ecgstream.boards.base import DROPPED, Parser
+from ecgstream.kernels.packets import NO_COUNTER, find_packets
+
+Order = Literal["big", "little"]
+
+_PREFACE_BYTES = 1024
+
+
+class PacketParser(Parser):
+    """A subclass sees rows of `longest` bytes: one for each offset, and then those of packets."""
+
+    marker = b""
+    longest: int
+    modulus = 0  # of the counter, if there is one
+    lock = 3
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.counter_period = self.modulus or 1
+        # The last bytes before the first packet: a banner, perhaps.
+        self._preface = b""
+        self._state = np.array([0, NO_COUNTER, 0])
+        self._last_counter: int | None = None  # None before a connection's first packet
+
+    @abstractmethod
+    def _sizes(self, rows: U8) -> ArrayLike:
+        """The size of the packet in each row, or 0 if it is not well formed."""
+
+    def _counters(self, rows: U8) -> I64:
+        return np.full(len(rows), NO_COUNTER)
+
+    @abstractmethod
+    def _samples(self, packets: U8, lost: I64) -> I32:
+        """The samples of packets, each of which follows that many `lost` ones."""
+
+    def feed(self, chunk: bytes) -> I32:
+        return self._parse(self._tail + chunk, final=False)
+
+    def drain(self) -> I32:
+        return self._parse(self._tail, final=True)
+
+    def restart(self, mid_packet: bool) -> None:
+        super().restart(mid_packet)
+        self._state[:], self._last_counter = (0, NO_COUNTER, 0), None
+
+    def _parse(self, data: bytes, final: bool) -> I32:
+        length = len(data)
+        padded = np.frombuffer(data + bytes(self.longest), np.uint8)
+        rows = sliding_window_view(padded, self.longest)[:length]
+        left = np.arange(length, 0, -1)
+        opens = np.ones(length, np.bool_)
+        for place, byte in enumerate(self.marker):
+            opens &= (rows[:, place] == byte) | (left <= place)
+        sizes, counters = np.zeros(length, np.int64), np.full(length, NO_COUNTER)
+        sizes[opens] = self._sizes(rows[opens])
+        sizes[sizes > left] = 0
+        counters[sizes > 0] = self._counters(rows[sizes > 0])
+        starts, passed = np.empty((2, length), np.int64)
+        shape = (self.longest, self.modulus or 1, self.lock, bool(self.marker))
+        count, done = find_packets(
+            sizes, opens, counters, *shape, final, self._state, starts, passed
+        )
+        starts, self._tail = starts[:count], data[done:]
+        self.skipped_bytes += done - int(sizes[starts].sum())
+        if self._last_counter is None:
+            self._preface = (self._preface + data[: starts[0] if count else done])[-_PREFACE_BYTES:]
+        if not count:
+            return self._gap(0)
+        lost = self._lost(counters[starts], passed[:count])
+        return self._samples(rows[starts], lost)
+
+    def _lost(self, counters: I64, passed: I64) -> I64:
+        first = self._last_counter is None
+        lost: I64 = np.rint(passed / self.longest).astype(np.int64)
+        lost = np.maximum(lost, passed > 0)
+        if self.modulus:
+            before = np.insert(counters[:-1], 0, self._last_counter or 0)
+            counted = (counters - before - 1) % self.modulus
+            # The bytes that were passed over tell how often the counter has wrapped at the least.
+            wraps = np.rint((lost - counted) / self.modulus).clip(0).astype(np.int64)
+            lost = np.where((before < 0) | (counters < 0), lost, counted + wraps * self.modulus)
+        if first:
+            lost[0] = 0
+        self._last_counter = int(counters[-1])
+        return lost
+
+
+def with_gaps(signals: I32, lost: I64) -> I32:
+    """The signals with `lost[i]` marks before their sample `i`."""
+    if not lost.any():
+        return signals
+    return np.insert(signals, np.repeat(np.arange(len(lost)), lost), DROPPED, axis=1)
+
+
+def read_integers(fields: U8, width: int, order: Order, signed: bool) -> I64:
+    """Rows of fields of `width` bytes, as integers shaped `(fields, rows)`."""
+    digits = fields.reshape(len(fields), fields.shape[1] // width, width).astype(np.int64)
+    values: I64 = (digits << _shifts(width, order)).sum(axis=2).T
+    sign = signed << 8 * width - 1
+    return (values ^ sign) - sign
+
+
+def write_integers(values: ArrayLike, width: int, order: Order) -> U8:
+    """Integers shaped `(rows,)` or `(rows, fields)`, as rows of bytes."""
+    numbers = np.asarray(values, np.int64)
+    digits = (numbers[..., np.newaxis] >> _shifts(width, order)).astype(np.uint8)
+    return digits.reshape(len(numbers), width * int(np.prod(numbers.shape[1:])))
+
+
+def write_packets(count: int, *parts: bytes | U8) -> bytes:
+    """Packets made of constant bytes and of rows of bytes."""
+    columns = [
+        np.tile(np.frombuffer(part, np.uint8), (count, 1)) if isinstance(part, bytes) else part
+        for part in parts
+    ]
+    return np.hstack(columns).tobytes()
+
+
+def _shifts(width: int, order: Order) -> I64:
+    shifts = 8 * np.arange(width)
+    return shifts if order == "little" else shifts[::-1]

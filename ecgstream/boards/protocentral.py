@@ -1,0 +1,193 @@
+"""ProtoCentral's boards, in OpenView's framing. Only the ECG is kept."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ecgstream.arrays import I32, I64, U8
+from ecgstream.boards.base import LEAD_OFF, Board, Parser, Twin
+from ecgstream.boards.options import BoardOptions
+from ecgstream.boards.packets import (
+    PacketParser,
+    read_integers,
+    with_gaps,
+    write_integers,
+    write_packets,
+)
+from ecgstream.errors import OptionError
+from ecgstream.model.gaps import is_valid
+from ecgstream.model.lead import Lead
+
+_MARKER, _END = b"\x0a\xfa", 0x0B
+_PAYLOAD_AT, _FRAMING_BYTES = 5, 7
+_PPG_TYPE, _PPG_LENGTH = 4, 19
+# HealthyPi 4 has these at payload byte 17, and then the lead status.
+_HEALTHYPI4_CONSTANTS = (80, 120)
+# The ADS1292R sketch signals lead-off only by sending 0. Half a second of that is no signal.
+_ZEROS_FOR_LEAD_OFF = 64
+
+
+class Model(NamedTuple):
+    """A frame's type and payload lengths, and the ECG fields that it starts with."""
+
+    type: int
+    lengths: tuple[int, ...]
+    width: int
+    bits: int
+    fs: float
+    samples: int = 1
+
+
+MODELS = {
+    "ads1292r": Model(2, (9, 8), 2, 16, 125),
+    "max30003": Model(2, (12,), 4, 18, 128),
+    "max30001": Model(2, (12,), 4, 18, 128),
+    "healthypi4": Model(2, (20,), 2, 16, 125),
+    "healthypi5": Model(2, (22, 20), 4, 18, 128),
+    "healthypi5-batched": Model(3, (50,), 4, 18, 128, samples=8),
+}
+# A frame's length and type, read as one number.
+_KINDS = [
+    _PPG_TYPE << 16 | _PPG_LENGTH,
+    *(m.type << 16 | n for m in MODELS.values() for n in m.lengths),
+]
+
+
+class ProtoCentralParser(PacketParser):
+    """With no counter, the bytes that were passed over tell how many frames are lost."""
+
+    marker, longest = _MARKER, 50 + _FRAMING_BYTES
+
+    def __init__(self, variant: str | None) -> None:
+        super().__init__()
+        self._variant = variant
+        self.fs = MODELS[variant].fs if variant else None
+        self._frame_bytes = self._passed = self._zeros = self._votes = 0
+
+    def _sizes(self, rows: U8) -> ArrayLike:
+        each, end = np.arange(len(rows)), np.minimum(rows[:, 2], 50).astype(int) + _PAYLOAD_AT
+        full = (rows[each, end] == 0) & (rows[each, end + 1] == _END)
+        sizes = np.where(full, end + 2, (end + 1) * (rows[each, end] == _END))
+        kinds = read_integers(rows[:, 2:5], 3, "little", signed=False)[0]
+        return np.where(np.isin(kinds, _KINDS), sizes, 0)
+
+    def _lost(self, counters: I64, passed: I64) -> I64:
+        """Bytes, not frames: the size of a frame may not be known yet."""
+        if self._last_counter is None:
+            passed[0], self._last_counter = 0, 0
+        return passed
+
+    def _samples(self, packets: U8, lost: I64) -> I32:
+        wanted = packets[:, 4] != _PPG_TYPE
+        if not self.leads:
+            if not wanted.any():
+                return self._gap(0)
+            lost[: wanted.argmax() + 1] = 0
+            self._identify(packets[wanted.argmax()])
+        model = MODELS[self._variant or ""]
+        # A frame that has lost a byte looks like one with a bare ending, so an ending or a length
+        # that is not the stream's own is damage.
+        ends = packets[np.arange(len(packets)), packets[:, 2] + _PAYLOAD_AT]
+        votes = np.where(ends == _END, -1, 1)
+        before = self._votes + np.cumsum(votes) - votes
+        self._votes += int(votes.sum())
+        odd = (votes * before < 0) | (packets[:, 2] != self._frame_bytes - _FRAMING_BYTES)
+        foreign = wanted & odd
+        wanted &= ~foreign
+        totals = self._passed + np.cumsum(lost + foreign * self._frame_bytes)
+        passed = np.diff(totals[wanted], prepend=0)
+        self._passed = int(totals[-1] - passed.sum())
+        gaps = np.zeros((len(passed), model.samples), np.int64)
+        gaps[:, 0] = model.samples * np.rint(passed / self._frame_bytes)
+        if model.samples == 1:  # with no other frames between them, what was passed over is ECG
+            gaps[:, 0] = np.maximum(gaps[:, 0], passed > 0)
+        signal = with_gaps(self._ecg(packets[wanted, _PAYLOAD_AT:], model), gaps.ravel())
+        return self._without_zeros(signal[0]) if self._variant == "ads1292r" else signal
+
+    def _identify(self, packet: U8) -> None:
+        kind = (int(packet[4]), int(packet[2]))
+        fitting = [name for name, m in MODELS.items() if kind[0] == m.type and kind[1] in m.lengths]
+        if self._variant is None and kind[1] == 20:
+            constants = tuple(packet[_PAYLOAD_AT + 17 : _PAYLOAD_AT + 19].tolist())
+            fitting = fitting[:1] if constants == _HEALTHYPI4_CONSTANTS else fitting
+        if self._variant not in fitting and (self._variant or len(fitting) > 1):
+            raise OptionError(
+                f"frames with {kind[1]} bytes of payload need --board protocentral "
+                f"--variant {' or '.join(fitting)}"
+            )
+        self._variant = self._variant or fitting[0]
+        model = MODELS[self._variant]
+        self.leads, self.fs = (Lead("ECG", bits=model.bits),), model.fs
+        self._frame_bytes = kind[1] + _FRAMING_BYTES
+
+    def _ecg(self, payloads: U8, model: Model) -> I32:
+        fields = payloads[:, : model.width * model.samples]
+        values = read_integers(fields, model.width, "little", signed=True).T.reshape(1, -1)
+        if self._variant == "max30003":  # the top 16 bits lie apart from the lowest two
+            values = (values >> 16 << 2) | (values & 3)
+        signal = self._as_counts(values)
+        if self._variant == "healthypi4":
+            signal[:, (payloads[:, 19] & 0x1F != 0) & (signal[0] == 0)] = LEAD_OFF
+        return signal
+
+    def _without_zeros(self, signal: I32) -> I32:
+        """Mark long runs of zeros, and hold back a last run that may yet become one."""
+        known = self._zeros if self._zeros >= _ZEROS_FOR_LEAD_OFF else 0  # passed on already
+        signal = np.concatenate((np.zeros(self._zeros, np.int32), signal))
+        edges = np.flatnonzero(np.diff(signal == 0, prepend=False, append=False)).reshape(-1, 2)
+        at_end = len(edges) and edges[-1, 1] == len(signal)
+        self._zeros = min(int(np.ptp(edges[-1])), _ZEROS_FOR_LEAD_OFF) if at_end else 0
+        for first, stop in edges[edges[:, 1] - edges[:, 0] >= _ZEROS_FOR_LEAD_OFF]:
+            signal[first:stop] = LEAD_OFF
+        return signal[np.newaxis, known : len(signal) - self._zeros % _ZEROS_FOR_LEAD_OFF]
+
+    def drain(self) -> I32:
+        signals = super().drain()
+        held, self._zeros = self._zeros % _ZEROS_FOR_LEAD_OFF, 0
+        return self._joined([signals, self._gap(held, 0)])
+
+
+class ProtoCentralTwin(Twin):
+    """Streams from the start, after a line of text."""
+
+    channels = 1
+
+    def __init__(self, variant: str) -> None:
+        self._variant, self._model = variant, MODELS[variant]
+        self.bits, self.sends_gaps = self._model.bits, variant in ("ads1292r", "healthypi4")
+        self._waiting = np.empty(0, np.int32)
+
+    def power_up(self) -> bytes:
+        return b"Initialization is done\r\n"
+
+    def pack(self, samples: I32, numbers: I64) -> bytes:
+        model, signal = self._model, np.concatenate((self._waiting, samples[:, 0]))
+        count = len(signal) // model.samples
+        signal, self._waiting = signal[: count * model.samples], signal[count * model.samples :]
+        values = np.where(is_valid(signal), signal, 0)
+        if self._variant == "max30003":
+            values = (values >> 2 << 16) | (values & 3)
+        payloads = np.zeros((count, model.lengths[0]), np.uint8)
+        fields = write_integers(values.reshape(count, model.samples), model.width, "little")
+        payloads[:, : fields.shape[1]] = fields
+        if self._variant == "healthypi4":
+            payloads[:, 17:19], payloads[:, 19] = _HEALTHYPI4_CONSTANTS, ~is_valid(signal)
+        head = _MARKER + bytes([model.lengths[0], 0, model.type])
+        return write_packets(count, head, payloads, bytes([0, _END]))
+
+
+class ProtoCentral(Board):
+    """Free-running. HealthyPi 5 needs DTR, which opening the port asserts."""
+
+    variants = tuple(MODELS)
+
+    def __init__(self, options: BoardOptions) -> None:
+        super().__init__(options)
+        self.bauds = (115200,) if "healthypi" in (self.variant or "") else (57600, 115200)
+
+    def parser(self) -> Parser:
+        return ProtoCentralParser(self.variant)
+
+    def twin(self, leads: int) -> Twin:
+        return ProtoCentralTwin(self.variant or "ads1292r")

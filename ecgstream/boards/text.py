@@ -1,0 +1,229 @@
+"""Lines of text: the AD8232 sketches, and whatever prints for the Arduino Serial Plotter."""
+
+import re
+from collections import Counter
+from difflib import SequenceMatcher
+
+import numpy as np
+
+from ecgstream.arrays import I32, I64
+from ecgstream.boards.base import LEAD_OFF, Board, Parser, Twin
+from ecgstream.errors import InputError
+from ecgstream.limits import MAX_LEADS, MAX_TEXT_BYTES
+from ecgstream.model.gaps import is_valid
+from ecgstream.model.lead import Lead
+
+MAX_LINE_BYTES = 4096
+_MAX_DECIMALS = 7
+
+# The layout is that of most of the first lines with values. Lead-off alone is waited out longer.
+_OPENING_LINES = 8
+_OPENING_LEAD_OFF = 256
+_OPENING_BYTES = 1 << 16
+
+_NUMBER = rb"[-+]?(?:\d++\.?+\d*+|\.\d++)|-?(?:nan|inf)|ovf"
+_LABEL = rb"[A-Za-z_\xc2-\xef][^\x00-\x1f,:=]{0,63}"
+_FIELD = re.compile(rb"[ \t,]*+(?:(%b)[:=][ \t]*+)?(%b)(?:[ \t,]++|\Z)" % (_LABEL, _NUMBER))
+_LEAD_OFF = re.compile(rb"[ \t]*+(?:!|leads?[ _-]?off[!.]*+)[ \t]*+", re.IGNORECASE)
+_WORDS = re.compile(rb"[ \t]*+[A-Za-z_#*\[][\t -~]*+")
+
+Fields = list[tuple[bytes, bytes]]
+
+
+def _fields(line: bytes) -> Fields:
+    """The label and number of each field; none unless the whole line is fields."""
+    found, at = [], 0
+    while match := _FIELD.match(line, at):
+        found.append((match[1] or b"", match[2]))
+        at = match.end()
+    return found if at == len(line) else []
+
+
+def _labels(fields: Fields) -> tuple[bytes, ...]:
+    return tuple(label for label, _ in fields)
+
+
+def _looks_cut(rows: list[Fields]) -> bool:
+    """Whether the first value lacks its leading digits, to judge by those after it."""
+    texts = [row[0][1] for row in rows]
+    if len(texts) < 4 or len(texts[0]) >= min(map(len, texts[1:])) or b"ovf" in texts:
+        return False
+    first, *others = map(float, texts)
+    return abs(first - others[0]) > 4 * (max(others) - min(others) + 1)
+
+
+class TextParser(Parser):
+    """A sample a line. Decimal values become counts of their last digit."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._opening: list[bytes] = []
+        self._opening_bytes = self._opening_values = self._opening_lead_off = 0
+        self._at_first_line = self._first_may_be_cut = True
+        self._skip_line = self._spoil_line = self._started = False
+
+    def restart(self, mid_packet: bool) -> None:
+        super().restart(mid_packet)
+        self._skip_line, self._spoil_line, self._first_may_be_cut = mid_packet, False, False
+        self._opening, self._opening_values, self._opening_lead_off = [], 0, 0
+
+    def feed(self, chunk: bytes) -> I32:
+        data = self._tail + chunk.replace(b"\r", b"\n")
+        whole = data.rfind(b"\n") + 1
+        at, blocks = 0, []
+        while at < whole:
+            ordinary = self.leads and not (self._skip_line or self._spoil_line)
+            if ordinary and (run := self._lines.match(data, at)):
+                blocks.append(self._values(run[0]))
+                at = run.end()
+                continue
+            end = data.index(b"\n", at)
+            blocks.append(self._other_line(data[at:end]))
+            at = end + 1
+        self._tail = data[whole:]
+        if len(self._tail) > MAX_LINE_BYTES:
+            self._refuse_long_line()
+            self.skipped_bytes += len(self._tail) - 1
+            self._tail, self._spoil_line = self._tail[-1:], True
+        return self._joined(blocks)
+
+    def drain(self) -> I32:
+        self._spoil_line = bool(self._tail)  # what follows a pause may be part of another line
+        waiting = self._opening_values or self._opening_lead_off
+        return self._open() if waiting and not self.leads else self._gap(0)
+
+    def _refuse_long_line(self) -> None:
+        if not self.leads:  # later on it is damage, which must not end a recording
+            raise InputError(
+                f"a line is longer than the limit of {MAX_LINE_BYTES} bytes: "
+                "the text board sends one sample a line; check --board and --baud"
+            )
+
+    def _other_line(self, line: bytes) -> I32:
+        skip, spoiled = self._skip_line, self._spoil_line or len(line) > MAX_LINE_BYTES
+        self._skip_line = self._spoil_line = False
+        if len(line) > MAX_LINE_BYTES:
+            self._refuse_long_line()
+        if skip or spoiled:
+            self.skipped_bytes += len(line)
+            return self._gap(int(self._started and not skip))
+        if not line.strip(b" \t,"):
+            return self._gap(0)
+        return self._no_values(line) if self.leads else self._hold(line)
+
+    def _no_values(self, line: bytes) -> I32:
+        if _LEAD_OFF.fullmatch(line):
+            self._started = True
+            return self._gap(1, LEAD_OFF)
+        self.skipped_bytes += len(line)
+        if _WORDS.fullmatch(line):
+            # A message takes no sample's place, but a line with a damaged label does.
+            words = re.sub(rb"[^A-Za-z]", b"", line)
+            if not self._words or SequenceMatcher(None, words, self._words).ratio() < 0.6:
+                return self._gap(0)
+        if self._started:
+            self._doubt(f"lines that do not hold {len(self.leads)} value(s) are recorded as gaps")
+        return self._gap(int(self._started))
+
+    def _hold(self, line: bytes) -> I32:
+        has_values, lead_off = bool(_fields(line)), bool(_LEAD_OFF.fullmatch(line))
+        self._first_may_be_cut &= has_values or not self._at_first_line
+        self._at_first_line = False
+        if not (has_values or lead_off or self._opening_values or self._opening_lead_off):
+            # Of the lines before any sample only the last matters: it may name the columns.
+            self.skipped_bytes += len(line)
+            self._opening = [line]
+            return self._gap(0)
+        if not (self._opening_values or self._opening_lead_off):
+            self._title, self._opening = b"".join(self._opening), []
+        self._opening.append(line)
+        self._opening_bytes += len(line)
+        self.skipped_bytes += len(line)  # until it is read
+        self._opening_values += has_values
+        self._opening_lead_off += lead_off
+        enough = (
+            self._opening_values >= _OPENING_LINES
+            or self._opening_lead_off >= _OPENING_LEAD_OFF
+            or self._opening_bytes >= _OPENING_BYTES
+        )
+        return self._open() if enough else self._gap(0)
+
+    def _open(self) -> I32:
+        """Settle the layout, and read the lines that were held."""
+        lines, self._opening = self._opening, []
+        self.skipped_bytes -= sum(map(len, lines))
+        rows = [row for row in map(_fields, lines) if row]
+        shapes = Counter(map(_labels, reversed(rows)))  # a tie goes against the first line
+        labels = shapes.most_common(1)[0][0] if shapes else (b"",)
+        if len(labels) > MAX_LEADS:
+            raise InputError(f"a line has {len(labels)} values, but the limit is {MAX_LEADS} leads")
+        rows = [row for row in rows if _labels(row) == labels]
+        if self._first_may_be_cut and rows and rows[0] == _fields(lines[0]) and _looks_cut(rows):
+            self.skipped_bytes += len(lines.pop(0))
+        self._describe(labels, rows)
+        return self._joined(
+            [
+                self._values(line + b"\n")
+                if self._lines.fullmatch(line + b"\n")
+                else self._no_values(line)
+                for line in lines
+            ]
+        )
+
+    def _describe(self, labels: tuple[bytes, ...], rows: list[Fields]) -> None:
+        titles = re.findall(rb"[^ \t,:]+", self._title) if _WORDS.fullmatch(self._title) else []
+        leads = []
+        for column, label in enumerate(labels):
+            title = titles[column] if len(titles) == len(labels) else b"ch%d" % (column + 1)
+            name = (label or title).strip()[: MAX_TEXT_BYTES // 3].decode(errors="replace")
+            decimals = max((len(row[column][1].partition(b".")[2]) for row in rows), default=0)
+            leads.append(Lead(name, 10.0 ** min(decimals, _MAX_DECIMALS) if decimals else None))
+        self.leads = tuple(leads)
+        self._scales = np.array([lead.gain or 1.0 for lead in leads])
+        self._words = re.sub(rb"[^A-Za-z]", b"", b"".join(labels))
+        prefixes = [re.escape(label) + rb"[:=][ \t]*+" if label else b"" for label in labels]
+        fields = rb"[ \t,]++".join(b"%b(%b)" % (prefix, _NUMBER) for prefix in prefixes)
+        line = rb"(?=[^\n]{1,%d}+\n)[ \t,]*+%b[ \t,]*+\n++" % (MAX_LINE_BYTES, fields)
+        self._line = re.compile(line)
+        self._lines = re.compile(b"(?:%b){1,4096}" % line)
+
+    def _values(self, lines: bytes) -> I32:
+        self._started = True
+        texts = np.array(self._line.findall(lines), np.bytes_).reshape(-1, len(self.leads))
+        if b"ovf" in lines:  # Arduino's word for a float that is too large to print
+            texts[texts == b"ovf"] = b"nan"
+        exact = texts.astype(np.float64).clip(-1e9, 1e9) * self._scales
+        counts = np.rint(exact)
+        if b"." in lines and (np.abs(exact - counts) > 1e-6).any():
+            self._doubt("values with more decimals than the first lines had are rounded")
+        return self._as_counts(counts.T)
+
+
+class TextTwin(Twin):
+    """Prints counts, with commas between the leads, and `!` for a gap."""
+
+    bits = 25
+    sends_gaps = True
+
+    def power_up(self) -> bytes:
+        return b"\r\n"  # a host cannot trust what precedes the first line end
+
+    def pack(self, samples: I32, numbers: I64) -> bytes:
+        valid = is_valid(samples)
+        cells = np.where(valid, samples.astype(np.bytes_), b"nan").tolist()
+        return b"".join(
+            b",".join(row) + b"\r\n" if some else b"!\r\n"
+            for row, some in zip(cells, valid.any(axis=1).flat, strict=True)
+        )
+
+
+class Text(Board):
+    """Free-running and unclocked."""
+
+    bauds = (9600, 115200, 57600, 230400)
+
+    def parser(self) -> Parser:
+        return TextParser()
+
+    def twin(self, leads: int) -> Twin:
+        return TextTwin()

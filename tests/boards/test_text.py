@@ -1,0 +1,109 @@
+import pytest
+
+from ecgstream import GapCause, InputError
+from ecgstream.boards.base import DROPPED, LEAD_OFF
+from ecgstream.boards.options import BoardOptions
+from ecgstream.model.gaps import mark
+from tests.boards.wire import parsed
+
+TEXT = BoardOptions("text")
+MISSING = mark(GapCause.MISSING)
+OPENING = b"500\n" * 8
+
+
+def read(data):
+    samples, parser = parsed(TEXT, data)
+    bytewise, other = parsed(TEXT, *(data[at : at + 1] for at in range(len(data))))
+    assert bytewise.tolist() == samples.tolist()
+    assert (other.leads, other.skipped_bytes) == (parser.leads, parser.skipped_bytes)
+    return (samples[:, 0] if samples.shape[1] == 1 else samples).tolist(), parser
+
+
+def test_port_opens_on_junk_and_half_a_line():
+    samples, parser = read(b"\xff\xf812\r\n512\r\n514\r\n")
+    assert (samples, parser.skipped_bytes) == ([512, 514], 4)
+
+
+def test_lead_off_is_a_gap_neither_zero_nor_dropped():
+    assert read(b"512\r\n!\r\n!\r\n515\r\n")[0] == [512, LEAD_OFF, LEAD_OFF, 515]
+    assert read(b"1,2\nLeads off!\n3,4\n")[0] == [[1, 2], [LEAD_OFF] * 2, [3, 4]]
+
+
+@pytest.mark.parametrize("count", [1, 300])
+def test_nothing_but_lead_off(count):
+    assert read(b"!\r\n" * count)[0] == [LEAD_OFF] * count
+
+
+def test_41000_does_not_wrap():
+    samples, parser = read(b"ECG: 41000\r\n")
+    assert (samples, parser.leads[0].name) == ([41000], "ECG")
+
+
+@pytest.mark.parametrize(
+    ("data", "names"),
+    [
+        (b"1,-2\n3,4\n", ["ch1", "ch2"]),
+        (b"1\t-2\r\n\r\n 3 , 4 \r\n", ["ch1", "ch2"]),
+        (b"1 -2,\r+3 4,\r", ["ch1", "ch2"]),
+        (b"ecg:1,peak:-2\necg:3,peak:4\n", ["ecg", "peak"]),
+        (b"Lead I: 1 Lead II: -2\nLead I: 3 Lead II: 4\n", ["Lead I", "Lead II"]),
+        (b"Starting up now\necg,peak\n1,-2\n3,4\n", ["ecg", "peak"]),
+        (b"ecg: peak:\n1 -2\n3 4\n", ["ecg", "peak"]),
+        (b"7\n1,-2\n3,4\n", ["ch1", "ch2"]),
+        (b"g:7,b:1\necg:1,b:-2\necg:3,b:4\n", ["ecg", "b"]),
+    ],
+)
+def test_serial_plotter_conventions(data, names):
+    samples, parser = read(data)
+    assert (samples, [lead.name for lead in parser.leads]) == ([[1, -2], [3, 4]], names)
+
+
+def test_decimals_are_kept_as_counts_of_their_last_digit():
+    samples, parser = read(b"-0.29,1\n12.5,0\n" * 4 + b"1.237,1\n")
+    assert samples == [[-29, 1], [1250, 0]] * 4 + [[124, 1]]
+    assert [lead.gain for lead in parser.leads] == [100, None]
+    assert "rounded" in parser.doubts[0]
+
+
+def test_first_line_without_its_leading_digits_is_left_out():
+    assert read(b"12\n512\n514\n511\n")[0] == [512, 514, 511]
+    assert read(b"998\n1001\n1004\n1002\n")[0] == [998, 1001, 1004, 1002]
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        (b"5\xfe2", [DROPPED]),
+        (b"512,513", [DROPPED]),
+        (b"9" * 5000, [DROPPED]),
+        (b"9" * 400, [MISSING]),
+        (b"16777216", [MISSING]),
+        (b"nan", [MISSING]),
+        (b"ovf", [MISSING]),
+        (b"BPM: 72", []),
+        (b"Battery low", []),
+    ],
+)
+def test_damaged_line_is_a_gap_and_a_message_is_not(line, expected):
+    assert read(OPENING + line + b"\n501\n")[0][8:] == [*expected, 501]
+
+
+def test_damaged_label_is_a_gap():
+    assert read(b"ECG:1\n" * 8 + b"EG:2\nBPM:70\nECG:3\n")[0][8:] == [DROPPED, 3]
+
+
+def test_line_that_spans_a_silence_is_a_gap():
+    _, parser = parsed(TEXT, OPENING + b"51")
+    assert parser.feed(b"3\n514\n").tolist() == [[DROPPED, 514]]
+
+
+@pytest.mark.parametrize(
+    ("data", "limit"), [(b"512 " * 2000, "4096 bytes"), (b"1," * 65 + b"\n", "64 leads")]
+)
+def test_limits_are_refused_by_name(data, limit):
+    with pytest.raises(InputError, match=limit):
+        parsed(TEXT, data)
+
+
+def test_a_long_line_that_is_almost_fields_is_read_quickly():
+    assert parsed(TEXT, (b"a " * 30 + b":1 ") * 60 + b"\xff\n" + OPENING)[0].size == 8
