@@ -44,3 +44,7 @@ RawSync = Annotated[
     str | None, _flag("--raw-sync", "HEX", "raw: the bytes that start each packet, as A55A.")
 ]
 Baud = Annotated[int | None, _flag("--baud", "N", "The port's speed, if not the board's usual.")]
+Duration = Annotated[float | None, _flag("--duration", "S", "Stop after this much signal.")]
+PortName = Annotated[
+    str, typer.Argument(metavar="PORT", help="A device (/dev/ttyUSB0, COM3) or a pyserial URL.")
+]

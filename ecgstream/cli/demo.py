@@ -1,0 +1,53 @@
+"""`ecgstream demo`."""
+
+from contextlib import closing
+from dataclasses import asdict
+from typing import Annotated
+
+import typer
+
+from ecgstream.cli import board_options as flags
+from ecgstream.cli.console import say, show_json, show_table
+from ecgstream.cli.live_console import status_line, stop_on_signal, timing_rows
+from ecgstream.cli.options import CodecOptions, Json, with_codec_options
+
+
+@with_codec_options
+def demo(
+    speed: Annotated[
+        float, typer.Option(metavar="X", help="Times true speed; 0 is as fast as it is read.")
+    ] = 60.0,
+    duration: flags.Duration = None,
+    as_json: Json = False,
+    *,
+    codec: CodecOptions,
+) -> None:
+    """Send a real ECG through a virtual board, a port, the encoder and the decoder."""
+    from ecgstream.live.demo import SIGNAL, Demo
+
+    with closing(Demo(codec, speed, duration)) as run:
+        status, port = run.recorder.status, run.endpoint.name
+        run.recorder.prepare(say)
+        say(f"recording {SIGNAL} from a virtual board on {port}")
+        with stop_on_signal() as stop, status_line(status):
+            size, errors = run.run(stop)
+    assert status.header is not None
+    header, uv_per_count = status.header, 1 / (run.original.leads[0].counts_per_uv or 1)
+    if as_json:
+        show_json({"signal": SIGNAL, **status.figures(), **asdict(size), **asdict(errors)})
+        return
+    method = [header.method, *(f"{name} {value}" for name, value in header.options.items())]
+    worst_uv = errors.worst_segment_rms_counts * uv_per_count
+    show_table(
+        [
+            ("Signal", f"{SIGNAL}: {size.duration_s:g} s at {header.fs:g} Hz"),
+            ("Samples", f"{errors.samples} decoded, {errors.lost_samples} lost"),
+            ("Method", ", ".join(method)),
+            ("Size", f"{size.stream_bytes} bytes, {size.bit_rate_bps:.0f} bit/s"),
+            ("Ratio", f"{size.ratio:.2f} against {size.adc_bits[0]} bits a sample"),
+            ("RMS error", f"{errors.rmse_uv:.1f} uV; {worst_uv:.1f} uV in the worst segment"),
+            ("Largest error", f"{errors.max_error_uv:.0f} uV"),
+            ("PRD", f"{errors.prd_raw:.2f} % raw; {errors.prdn:.2f} % with the mean removed"),
+            *timing_rows(status),
+        ]
+    )

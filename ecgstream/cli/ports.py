@@ -1,0 +1,17 @@
+"""`ecgstream ports`."""
+
+from ecgstream.cli.console import say, show_json, show_table
+from ecgstream.cli.options import Json
+
+
+def ports(as_json: Json = False) -> None:
+    """List the serial ports."""
+    from ecgstream.live.port import list_ports
+
+    found = list_ports()
+    if as_json:
+        show_json({"ports": found})
+    elif found:
+        show_table([list(port.values()) for port in found])
+    else:
+        say("no serial ports found; `ecgstream replay` makes a virtual one")

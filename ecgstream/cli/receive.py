@@ -1,0 +1,34 @@
+"""`ecgstream receive`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ecgstream.cli import board_options as flags
+from ecgstream.cli.live_console import show_summary, status_line, stop_on_signal
+from ecgstream.cli.options import Force, Json
+
+
+def receive(
+    port: flags.PortName,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="OUT.ecgs", help="The file to write.")
+    ],
+    baud: Annotated[int, typer.Option(metavar="N", help="The port's speed.")] = 115200,
+    duration: flags.Duration = None,
+    follow: Annotated[
+        bool, typer.Option("--follow", help="When a stream ends, wait for the next.")
+    ] = False,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Store the frames of a device that compresses."""
+    from ecgstream.live.port import Port
+    from ecgstream.live.receiver import Receiver
+
+    receiver = Receiver(Port(port, baud), output, force, duration, follow)
+    receiver.prepare()
+    with stop_on_signal() as stop, status_line(receiver.status):
+        receiver.run([], stop)
+    show_summary(receiver.status, as_json)

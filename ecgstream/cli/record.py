@@ -1,0 +1,67 @@
+"""`ecgstream record`."""
+
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ecgstream.cli import board_options as flags
+from ecgstream.cli.console import say
+from ecgstream.cli.live_console import show_summary, status_line, stop_on_signal
+from ecgstream.cli.options import CodecOptions, Force, Json, with_codec_options
+
+
+@with_codec_options
+def record(
+    port: flags.PortName,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="OUT.ecgs", help="The file to write.")
+    ] = None,
+    board: flags.Board = None,
+    variant: flags.Variant = None,
+    fs: flags.Fs = None,
+    baud: flags.Baud = None,
+    duration: flags.Duration = None,
+    send: Annotated[
+        str | None, typer.Option(metavar="PORT", help="Send each frame to this port too.")
+    ] = None,
+    send_baud: Annotated[int, typer.Option(metavar="N", help="That port's speed.")] = 115200,
+    leads: flags.Leads = None,
+    gain: flags.Gain = None,
+    unit: flags.Unit = None,
+    baseline: flags.Baseline = None,
+    bits: flags.Bits = None,
+    raw_format: flags.RawFormat = None,
+    raw_channels: flags.RawChannels = None,
+    raw_sync: flags.RawSync = None,
+    force: Force = False,
+    as_json: Json = False,
+    *,
+    codec: CodecOptions,
+) -> None:
+    """Compress a board's signal as it arrives. Ctrl-C ends it."""
+    from ecgstream.boards.options import AUTO, BoardOptions
+    from ecgstream.errors import OptionError
+    from ecgstream.live.outputs import LiveFile, Output, Sender
+    from ecgstream.live.port import Port
+    from ecgstream.live.recorder import Recorder
+    from ecgstream.model.choice import LeadChoice
+
+    if output is None and send is None:
+        raise OptionError("the frames need somewhere to go: give -o OUT.ecgs or --send PORT")
+    options = BoardOptions(board or AUTO, variant, raw_format, raw_channels, raw_sync, fs)
+    choice = LeadChoice(leads, gain, unit, baseline, bits)
+    recorder = Recorder(port, options, codec, choice, baud, duration)
+    status = recorder.status
+    with ExitStack() as stack:
+        stack.callback(status.warn)
+        outputs: list[Output] = []
+        if output is not None:
+            outputs.append(stack.enter_context(closing(LiveFile(output, force, status))))
+        recorder.prepare(say)
+        if send is not None:  # before the file, which alone can wait
+            outputs.insert(0, stack.enter_context(closing(Sender(Port(send, send_baud), status))))
+        with stop_on_signal() as stop, status_line(status):
+            recorder.run(outputs, stop)
+    show_summary(status, as_json)

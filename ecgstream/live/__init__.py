@@ -1,0 +1,1 @@
+"""Ports, clocks and threads: recording, receiving and replaying a signal as it happens."""

@@ -1,0 +1,91 @@
+"""A real ECG through a virtual board, a port, the recorder and the decoder."""
+
+import io
+import threading
+import warnings
+from collections.abc import Mapping
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from ecgstream.boards.options import BoardOptions
+from ecgstream.boards.registry import load_board
+from ecgstream.codecs.registry import DEFAULT_METHOD, load_method
+from ecgstream.errors import EcgStreamWarning, InputError
+from ecgstream.live.endpoints import open_endpoint
+from ecgstream.live.player import Player, Playing
+from ecgstream.live.recorder import Recorder, checked_duration
+from ecgstream.model.choice import LeadChoice
+from ecgstream.model.lead import Lead
+from ecgstream.model.recording import Recording
+from ecgstream.quality.measures import Errors, Size, measure_errors, measure_size
+from ecgstream.stream.whole import decode
+
+SIGNAL = "MIT-BIH record 208, lead MLII"
+_GAIN, _BASELINE, _BITS = 200, 1024, 11
+_BOUND = "25uV"
+_NOT_QUALITY = {"method", "segment_s", "restart_s", "effort", "wavelet"}
+
+
+class _Memory:
+    """An Output that keeps the stream."""
+
+    def __init__(self) -> None:
+        self.stream = io.BytesIO()
+
+    def write(self, frames: bytes) -> None:
+        self.stream.write(frames)
+
+    def close(self) -> None:
+        pass
+
+
+class Demo:
+    """Holds a virtual port until it is closed."""
+
+    def __init__(self, codec: Mapping[str, Any], speed: float, duration_s: float | None) -> None:
+        from sleepecg import get_toy_ecg
+
+        millivolts, fs = get_toy_ecg()
+        if (duration_s := checked_duration(duration_s)) is not None:
+            millivolts = millivolts[: max(1, round(duration_s * fs))]
+        lead = Lead("MLII", _GAIN, _BASELINE, "mV", _BITS)
+        self.original = Recording(np.rint(millivolts * _GAIN + _BASELINE), fs, [lead])
+        method = load_method(codec.get("method", DEFAULT_METHOD))
+        if set(codec) <= _NOT_QUALITY and any(o.name == "max_rms" for o in method.options):
+            codec = {**codec, "max_rms": _BOUND}
+        options = BoardOptions("text", fs=fs)
+        self._player = Player(self.original, load_board(options), Playing(speed))
+        self.endpoint = open_endpoint()
+        choice = LeadChoice(None, _GAIN, "mV", _BASELINE, _BITS)
+        self.recorder = Recorder(
+            self.endpoint.name, options, codec, choice, duration_s=len(self.original) / fs
+        )
+
+    def run(self, stop: threading.Event) -> tuple[Size, Errors]:
+        """Record, decode the stream's bytes, and compare them with what the board was given."""
+        over = threading.Event()
+        board = threading.Thread(target=self._player.run, args=(self.endpoint, over), daemon=True)
+        board.start()
+        try:
+            with closing(_Memory()) as memory, warnings.catch_warnings():
+                # This board runs fast on purpose.
+                warnings.filterwarnings("ignore", "the board's rate", EcgStreamWarning)
+                self.recorder.run([memory], stop)
+        finally:
+            over.set()
+            board.join()
+        data = memory.stream.getvalue()
+        decoded, original = decode(data), self.original
+        if len(decoded) != len(original) and not stop.is_set():
+            raise InputError(f"{len(original)} samples were sent, but {len(decoded)} came back")
+        sent = Recording(original.samples[: len(decoded)], original.fs, original.leads)
+        header = self.recorder.status.header
+        assert header is not None
+        errors = measure_errors(sent, decoded, header.segment_samples)
+        return measure_size(decoded, len(data)), errors
+
+    def close(self) -> None:
+        """Give up the port."""
+        self.endpoint.close()
