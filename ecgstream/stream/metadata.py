@@ -4,7 +4,7 @@ import json
 import zlib
 from collections.abc import Iterator
 from dataclasses import fields
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, starmap
 from typing import Any
 
 from ecgstream.errors import FormatError, InputError
@@ -70,14 +70,12 @@ def _from_document(document: dict[str, Any], fs: float) -> Metadata:
     columns = document.get("annotations", {"onset_s": []})
     if "step" in columns:
         columns["onset_s"] = [sample / fs for sample in accumulate(columns["step"])]
-    names = [name for name in ("onset_s", *_COLUMNS) if name in columns]
-    for name in names:
-        if not all(_fits(value, _COLUMNS.get(name, 0.0)) for value in columns[name]):
+    for name, default in {"onset_s": 0.0, **_COLUMNS}.items():
+        if not all(_fits(value, default) for value in columns.get(name, [])):
             raise TypeError(f"an annotation's {name} is of the wrong type")
-    annotations = tuple(
-        Annotation(**dict(zip(names, row, strict=True)))
-        for row in zip(*(columns[name] for name in names), strict=True)
-    )
+    count = len(columns["onset_s"])
+    others = (columns.get(name, [default] * count) for name, default in _COLUMNS.items())
+    annotations = tuple(starmap(Annotation, zip(columns["onset_s"], *others, strict=True)))
     comments, measured_fs = document.get("comments", []), document.get("measured_fs")
     if not all(isinstance(comment, str) for comment in comments) or not _fits(measured_fs, None):
         raise TypeError("comments must be text and measured_fs a number")
@@ -85,6 +83,8 @@ def _from_document(document: dict[str, Any], fs: float) -> Metadata:
 
 
 def _fits(value: object, default: object) -> bool:
+    if type(value) is type(default):  # a day has 100,000 beats, so the usual case comes first
+        return not isinstance(value, float) or abs(value) < 1e38
     if isinstance(default, str | int):
         return isinstance(value, type(default))
-    return is_finite(value) or value is default is None
+    return is_finite(value)

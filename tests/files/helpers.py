@@ -10,8 +10,8 @@ from ecgstream.files.source import Source
 from ecgstream.files.writing import write
 from tests.signals import synthetic_ecg
 
-EXACT = {"method": "dwt-rle", "max_rms": 0}
-EXACT_FLAGS = ("--method", "dwt-rle", "--max-rms", "0")
+EXACT = {"method": "beat"}
+EXACT_FLAGS = ("--method", "beat")
 LEADS = (Lead("MLII", 200, 1024, "mV", 11), Lead("V5", 2963.77, -3, "mV", 12))
 
 
