@@ -46,7 +46,10 @@ def parse_capture(chunks: Iterable[bytes], options: BoardOptions) -> Iterator[Re
         lost += int((signals == DROPPED).any(axis=0).sum())
         yield Recording._of(list(signals), float(fs), parser.leads)
     if not length:
-        raise InputError(f"the capture holds no {options.board} samples: check --board")
+        raise InputError(
+            f"the capture holds no {options.board} samples: check --board, "
+            "or leave it out if the file is a table"
+        )
     losses = {
         f"{lost} samples were lost and are gaps": lost,
         "the capture ends inside a packet or line, which is left out": parser.unfinished_bytes,

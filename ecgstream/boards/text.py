@@ -21,7 +21,7 @@ _OPENING_LINES = 8
 _OPENING_LEAD_OFF = 256
 _OPENING_BYTES = 1 << 16
 
-_NUMBER = rb"[-+]?(?:\d++\.?+\d*+|\.\d++)|-?(?:nan|inf)|ovf"
+_NUMBER = rb"[-+]?(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?\d{1,2}+)?+|[-+]?(?i:nan|inf)|ovf"
 _LABEL = rb"[A-Za-z_\xc2-\xef][^\x00-\x1f,:=]{0,63}"
 _FIELD = re.compile(rb"[ \t,]*+(?:(%b)[:=][ \t]*+)?(%b)(?:[ \t,]++|\Z)" % (_LABEL, _NUMBER))
 _LEAD_OFF = re.compile(rb"[ \t]*+(?:!|leads?[ _-]?off[!.]*+)[ \t]*+", re.IGNORECASE)
@@ -41,6 +41,11 @@ def _fields(line: bytes) -> Fields:
 
 def _labels(fields: Fields) -> tuple[bytes, ...]:
     return tuple(label for label, _ in fields)
+
+
+def _decimals(number: bytes) -> int:
+    digits, _, exponent = number.lower().partition(b"e")
+    return max(0, len(digits.partition(b".")[2]) - int(exponent or 0))
 
 
 def _looks_cut(rows: list[Fields]) -> bool:
@@ -176,7 +181,7 @@ class TextParser(Parser):
         for column, label in enumerate(labels):
             title = titles[column] if len(titles) == len(labels) else b"ch%d" % (column + 1)
             name = (label or title).strip()[: MAX_TEXT_BYTES // 3].decode(errors="replace")
-            decimals = max((len(row[column][1].partition(b".")[2]) for row in rows), default=0)
+            decimals = max((_decimals(row[column][1]) for row in rows), default=0)
             leads.append(Lead(name, 10.0 ** min(decimals, _MAX_DECIMALS) if decimals else None))
         self.leads = tuple(leads)
         self._scales = np.array([lead.gain or 1.0 for lead in leads])
@@ -194,7 +199,7 @@ class TextParser(Parser):
             texts[texts == b"ovf"] = b"nan"
         exact = texts.astype(np.float64).clip(-1e9, 1e9) * self._scales
         counts = np.rint(exact)
-        if b"." in lines and (np.abs(exact - counts) > 1e-6).any():
+        if (np.abs(exact - counts) > 1e-6).any():
             self._doubt("values with more decimals than the first lines had are rounded")
         return self._as_counts(counts.T)
 

@@ -54,5 +54,5 @@ def replay(
     endpoint = open_endpoint(use_socket, returning=disconnect_at is not None)
     with closing(endpoint), stop_on_signal() as stop:
         show(endpoint.name)
-        say(f"a {board} board at {player.fs:g} Hz; it starts when the port is opened")
+        say(f"virtual {board} board at {player.fs:g} Hz; it starts when the port is opened")
         player.run(endpoint, stop)

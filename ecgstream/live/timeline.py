@@ -77,6 +77,7 @@ class Timeline:
         if self._quiet_since_s is not None:
             self._end_silence()
         self._drain()
+        self._silent = self.has_begun  # the caller reports why
         self._report()
 
     def restart(self, mid_packet: bool, reopened_s: float) -> None:
@@ -84,7 +85,7 @@ class Timeline:
         self.parser.restart(mid_packet)
         self._meter.restart()
         if self._heard_s is not None:
-            self._reopened_s, self._silent = reopened_s, True
+            self._reopened_s = reopened_s
 
     def finish(self) -> None:
         """The recording is over."""

@@ -65,6 +65,11 @@ def test_decimals_are_kept_as_counts_of_their_last_digit():
     assert "rounded" in parser.doubts[0]
 
 
+def test_exponents():
+    samples, parser = read(b"5.125e+01\n-2E-2\nNaN\n")
+    assert (samples, parser.leads[0].gain) == ([5125, -2, MISSING], 100)
+
+
 def test_first_line_without_its_leading_digits_is_left_out():
     assert read(b"12\n512\n514\n511\n")[0] == [512, 514, 511]
     assert read(b"998\n1001\n1004\n1002\n")[0] == [998, 1001, 1004, 1002]
