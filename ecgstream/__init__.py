@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from ecgstream.errors import EcgStreamError, EcgStreamWarning, FormatError, InputError, OptionError
 
 if TYPE_CHECKING:
+    from ecgstream.files.reading import read
     from ecgstream.model.gaps import Gap, GapCause
     from ecgstream.model.lead import Lead
     from ecgstream.model.metadata import Annotation, Metadata
@@ -35,6 +36,7 @@ __all__ = [
     "Segment",
     "decode",
     "encode",
+    "read",
 ]
 
 # Loaded on first use, so that `ecgstream --help` waits for neither NumPy nor Numba.
@@ -52,6 +54,7 @@ _HOMES = {
     "Segment": "stream.events",
     "decode": "stream.whole",
     "encode": "stream.whole",
+    "read": "files.reading",
 }
 
 

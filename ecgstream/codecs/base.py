@@ -24,11 +24,15 @@ class Batch(NamedTuple):
     starts: I64
     counts: I64
     restarts: Bools  # segments that may depend on nothing before them
+    overhead_bytes: I64 | None = None  # of each frame, beside its payload; only under a cap
 
     def rows(self, first: int, stop: int) -> "Batch":
         """Some of the segments, sharing the samples."""
         part = slice(first, stop)
-        return Batch(self.samples, self.starts[part], self.counts[part], self.restarts[part])
+        overhead = None if self.overhead_bytes is None else self.overhead_bytes[part]
+        return Batch(
+            self.samples, self.starts[part], self.counts[part], self.restarts[part], overhead
+        )
 
 
 class Payloads(NamedTuple):

@@ -9,10 +9,11 @@ from ecgstream.errors import OptionError
 if TYPE_CHECKING:
     from ecgstream.codecs.base import Method
 
-DEFAULT_METHOD = "dct-rle"
+DEFAULT_METHOD = "beat"
 
 # Name: the number in the stream's header, and the module whose METHODS holds it.
 METHODS = {
+    "beat": (0, "beat"),
     "dct-rle": (1, "segmented"),
     "dwt-rle": (2, "segmented"),
     "dct-arith": (3, "segmented"),

@@ -32,14 +32,30 @@ def kernel(function: Function) -> Function:
 
 def step(function: Function) -> Function:
     """Compile a function that only kernels call. It is cached as a part of them."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, _once(numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)))
 
 
 def inline(function: Function) -> Function:
     """Compile a small function into each place that calls it."""
-    return cast(
-        Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
-    )
+    compiled = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return cast(Function, _once(compiled))
+
+
+def _once(compiled: Any) -> Any:
+    """Pass integers as 64 bits. Numba would compile anew for each constant and each width."""
+    resolve = getattr(compiled, "get_call_template", None)
+    if resolve is not None:
+        compiled.get_call_template = lambda args, kws: resolve(tuple(map(_widened, args)), kws)
+    return compiled
+
+
+def _widened(kind: Any) -> Any:
+    kind = numba.types.unliteral(kind)
+    if isinstance(kind, numba.types.Integer):
+        return numba.int64
+    if type(kind) in (numba.types.Tuple, numba.types.UniTuple):
+        return numba.types.Tuple(tuple(map(_widened, kind)))
+    return kind
 
 
 @cache

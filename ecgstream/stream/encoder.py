@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgstream.arrays import I32
+from ecgstream.arrays import I32, I64, Bools
 from ecgstream.codecs.base import Batch, Codec
 from ecgstream.codecs.registry import DEFAULT_METHOD, settle_options
 from ecgstream.errors import InputError, OptionError
@@ -26,6 +26,9 @@ from ecgstream.stream.layout import checked_workers, lay_out, run_all, share_out
 from ecgstream.stream.metadata import pack_metadata
 
 _SKIP_BLOCK_SAMPLES = 1 << 16
+
+# The gaps of the segments that have any, by row of the batch.
+_Gaps = dict[int, frames.Runs]
 
 
 class Encoder:
@@ -176,6 +179,8 @@ class Encoder:
         numbers = np.arange(self._segments, self._segments + count)
         restarts = numbers % self._restart_segments == 0
         batch, runs = _without_gaps(lay_out(self._header, self._gather(length), length, restarts))
+        if "max_bit_rate" in self._header.options:
+            batch = batch._replace(overhead_bytes=self._overheads(restarts, runs, length))
         shares = share_out(restarts, self._workers)
         codecs = [self._codec, *(make_codec(self._header) for _ in shares[1:])]
         results = run_all(
@@ -190,31 +195,39 @@ class Encoder:
         self._samples += length
         return b"".join([preamble, *(data for data, _ in results)])
 
+    def _head(self, row: int, restart: bool, runs: _Gaps, length: int, notes: int) -> bytes:
+        """What stands before the payload of a segment of the batch, unless its frame is plain."""
+        header = self._header
+        size = min(header.segment_samples, length - row * header.segment_samples)
+        flags = frames.pack_flags(header, size, runs.get(row), notes)
+        return self._restart_head + pack_uint(self._segments + row) + flags if restart else flags
+
+    def _overheads(self, restarts: Bools, runs: _Gaps, length: int) -> I64:
+        heads = [self._head(row, restart, runs, length, 0) for row, restart in enumerate(restarts)]
+        overheads = np.array([len(head) + frames.FRAMING_BYTES for head in heads], np.int64)
+        overheads[0] += 0 if self._segments else len(frames.PREAMBLE)
+        return overheads
+
     def _frame(
         self,
         codec: Codec,
         batch: Batch,
-        runs: dict[int, frames.Runs],
+        runs: _Gaps,
         length: int,
         first: int,
         stop: int,
     ) -> tuple[bytes, int]:
         """The frames of segments `first` to `stop` of the batch, and the CRC after them."""
-        header = self._header
         payloads = codec.encode(batch.rows(first, stop))
         heads, kinds = [b""] * (stop - first), [PLAIN] * (stop - first)
         unusual = batch.restarts[first:stop] | (payloads.notes != 0)
         unusual[-1] = True  # it may be short
         unusual[[row - first for row in runs if first <= row < stop]] = True
         for at in np.flatnonzero(unusual).tolist():
-            row = first + at
-            size = min(header.segment_samples, length - row * header.segment_samples)
-            flags = frames.pack_flags(header, size, runs.get(row), int(payloads.notes[at]))
-            if batch.restarts[row]:
-                heads[at] = self._restart_head + pack_uint(self._segments + row) + flags
-                kinds[at] = STANDALONE
-            elif flags != b"\0":
-                heads[at], kinds[at] = flags, FLAGGED
+            restart = batch.restarts[first + at]
+            head = self._head(first + at, restart, runs, length, int(payloads.notes[at]))
+            if head != b"\0":
+                heads[at], kinds[at] = head, STANDALONE if restart else FLAGGED
         data, crc = frames.frame_all(heads, payloads, kinds, self._crc)
         if self._segments + first == 0 and self._early_metadata:
             after_first = data.index(0) + 1
@@ -232,13 +245,13 @@ def _checked_cause(cause: GapCause) -> GapCause:
     return cause
 
 
-def _without_gaps(batch: Batch) -> tuple[Batch, dict[int, frames.Runs]]:
+def _without_gaps(batch: Batch) -> tuple[Batch, _Gaps]:
     """Close up the valid samples of each piece, and list the gaps of the segments that have any."""
     if not has_gaps(batch.samples):
         return batch, {}
     samples = batch.samples.copy()
     lowest = np.minimum.reduceat(samples, batch.starts.T.ravel()).reshape(batch.starts.T.shape)
-    runs: dict[int, frames.Runs] = {}
+    runs: _Gaps = {}
     for row in np.flatnonzero(~is_valid(lowest).all(axis=0)).tolist():
         found = []
         for lead, start in enumerate(batch.starts[row]):

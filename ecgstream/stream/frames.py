@@ -15,6 +15,8 @@ from ecgstream.stream.header import Header
 FORMAT_VERSION = 1
 MAGIC = b"ECGS"
 PREAMBLE = MAGIC + bytes([FORMAT_VERSION, 0])
+# The check, the first stuffing code and the delimiter.
+FRAMING_BYTES = CHECK_BYTES + 2
 
 # The first byte of a standalone frame. Below END it is a restart point's format version.
 RESTART = FORMAT_VERSION

@@ -1,0 +1,71 @@
+"""The options of `beat`, and the integer limits that they set on each piece."""
+
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ecgstream.arrays import I32, I64
+from ecgstream.codecs.base import Batch, Setup
+from ecgstream.codecs.options import EFFORT, MAX_ERROR, MAX_RMS, Choice, Number, squared_rms_q8
+from ecgstream.errors import OptionError
+from ecgstream.kernels.beat.state import NO_LIMIT
+
+PRESETS = {"high": ("10uV", "50uV"), "monitor": ("25uV", "125uV")}
+OPTIONS = (
+    MAX_RMS,
+    MAX_ERROR,
+    EFFORT,
+    Number("max_prdn", 0, 100),
+    Number("max_bit_rate", 1, 1e9),
+    Choice("priority", ("error", "rate")),
+    Choice("quality", ("lossless", *PRESETS)),
+)
+ANY_ERROR = 1 << 25
+_BOUNDS = ("max_rms", "max_error", "max_prdn")
+
+
+def settle(options: dict[str, Any]) -> dict[str, Any]:
+    """Turn a preset into its bounds. A bound that is given as well takes the preset's place."""
+    if "quality" in options:
+        max_rms, max_error = PRESETS[options.pop("quality")]
+        preset = {"max_rms": MAX_RMS.parse(max_rms), "max_error": MAX_ERROR.parse(max_error)}
+        options = {**preset, **options}
+    if "priority" in options and "max_bit_rate" not in options:
+        raise OptionError("priority chooses between the bound and a cap: give max_bit_rate too")
+    return options
+
+
+class Bounds:
+    """What a stream promises, in counts."""
+
+    def __init__(self, setup: Setup) -> None:
+        options, leads = setup.options, setup.leads
+        self.lossless = not any(name in options for name in _BOUNDS)
+        self.max_errors = [0 if self.lossless else ANY_ERROR] * len(leads)
+        if "max_error" in options:
+            self.max_errors = [min(int(c), ANY_ERROR) for c in options["max_error"].counts(leads)]
+        self._squared_rms_q8 = None
+        if "max_rms" in options:
+            self._squared_rms_q8 = np.array(squared_rms_q8(options["max_rms"], leads))
+        self._prdn = Fraction(str(options["max_prdn"])) / 100 if "max_prdn" in options else None
+
+    def error_limits(self, batch: Batch) -> I64:
+        """The largest sum of squared errors that each piece may have."""
+        limits = np.full(batch.counts.shape, NO_LIMIT, np.int64)
+        if self._squared_rms_q8 is not None:
+            limits = batch.counts * self._squared_rms_q8 >> 8
+        if self._prdn is not None:
+            for at, start in np.ndenumerate(batch.starts):
+                energy = _energy_about_mean(batch.samples[start : start + batch.counts[at]])
+                limits[at] = min(int(limits[at]), int(energy * self._prdn**2))
+        return limits
+
+
+def _energy_about_mean(piece: I32) -> Fraction:
+    if not len(piece):
+        return Fraction(0)
+    values = piece.astype(np.int64)
+    # In stretches, so that no sum passes 63 bits.
+    squares = np.add.reduceat(values * values, np.arange(0, len(values), 1 << 14))
+    return sum(squares.tolist()) - Fraction(int(values.sum()) ** 2, len(values))  # type: ignore[no-any-return]

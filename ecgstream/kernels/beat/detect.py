@@ -1,0 +1,63 @@
+"""The encoder's search for QRS complexes. A miss or a false find costs bytes, and nothing else."""
+
+from ecgstream.arrays import I32
+from ecgstream.kernels.beat.state import Record
+from ecgstream.kernels.bits import bit_length
+from ecgstream.kernels.jit import inline, step
+
+
+@inline
+def block_size(rate: int) -> int:
+    """Samples in 1/60 s. Summing over them also removes most of the mains hum."""
+    return max((rate + 30) // 60, 1)
+
+
+@step
+def envelope(signal_q4: I32, rate: int, out: I32, spare: I32) -> int:
+    """The smoothed steepness of each block. Returns the number of blocks."""
+    size = block_size(rate)
+    count, shift = len(signal_q4) // size, bit_length(size)
+    for block in range(count):
+        total = 0
+        for value in signal_q4[block * size : (block + 1) * size]:
+            total += value
+        out[block] = total >> shift
+    spare[0] = spare[1] = spare[2] = spare[count + 2] = spare[count + 3] = spare[count + 4] = 0
+    for block in range(1, count):
+        spare[block + 2] = abs(out[block] - out[block - 1])
+    for block in range(count):
+        near, further = spare[block + 2] + spare[block + 3], spare[block + 1] + spare[block + 4]
+        out[block] = (3 * near + 2 * further + spare[block] + spare[block + 5]) >> 4
+    return count
+
+
+@step
+def peakedness(steepness: I32) -> int:
+    """How far the highest peak stands above the mean: the best lead to find beats on has most."""
+    highest = total = 0
+    for value in steepness:
+        highest, total = max(highest, value), total + value
+    return 16 * highest * len(steepness) // (total + 16 * len(steepness) + 1)
+
+
+@step
+def next_peak(stream: Record, steepness: I32, block: int, last: int) -> int:
+    """The first block from `block` that looks like a QRS, or -1. `last` is that of the last beat."""
+    rest = stream.rate // (5 * block_size(stream.rate))  # no heart beats twice in 0.2 s
+    if stream.threshold == 0:
+        for value in steepness:
+            stream.threshold = max(stream.threshold, value * 180)
+    for at in range(block, len(steepness)):
+        stream.threshold -= stream.threshold >> stream.tune[20]
+        height = steepness[at] << 8
+        # Soon after a beat, a T wave must not pass for the next one.
+        needed = stream.threshold >> 1 if at - last < 2 * rest - 2 else stream.threshold * stream.tune[19] // 100
+        if height <= needed or at - last < rest:
+            continue
+        highest = True
+        for near in range(max(at - rest, last + rest, 0), min(at + rest + 1, len(steepness))):
+            highest &= steepness[near] <= steepness[at]
+        if highest:
+            stream.threshold += (min(height, 2 * stream.threshold + 256) - stream.threshold) // 5
+            return at
+    return -1

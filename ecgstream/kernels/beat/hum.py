@@ -1,0 +1,100 @@
+"""Mains hum as a sinusoid: a frequency for the segment, and an amplitude for each block of it."""
+
+import math
+
+import numpy as np
+
+from ecgstream.arrays import I32, I64, U8
+from ecgstream.kernels.beat.bands import step_q12
+from ecgstream.kernels.beat.integers import clamp, nearest, square_root
+from ecgstream.kernels.beat.state import HUM_BLOCKS, NEW_HUM, SETTINGS, Record
+from ecgstream.kernels.beat.symbols import code_flag, code_plain, code_setting, code_signed
+from ecgstream.kernels.jit import inline, step
+from ecgstream.kernels.machine import narrow, unsigned, wide
+
+# A turn and a quarter, so that the cosine is the sine 64 places on.
+SINE_Q14 = np.array([round(16384 * math.sin(math.tau * i / 256)) for i in range(320)], np.int32)
+# Frequencies are in 1/32 Hz, and 0 means no hum.
+MAINS_50, MAINS_60, MAX_DRIFT = 1600, 1920, 64
+MAX_AMPLITUDE_Q4 = 1 << 27
+_DRIFT_Q10 = 3000
+
+
+@inline
+def can_hum(lead: Record) -> bool:
+    """Whether the rate is one at which hum is coded."""
+    return bool(112 <= lead.rate <= 1 << 14)
+
+
+@inline
+def hum_blocks(lead: Record) -> tuple[int, int]:
+    """The number of blocks, each about 3 s, and the length of all but the last."""
+    count = clamp(nearest(lead.count, 3 * lead.rate), 1, HUM_BLOCKS)
+    return count, (lead.count + count - 1) // count
+
+
+@inline
+def phase_step(frequency: int, rate: int) -> int:
+    """The turn from one sample to the next, in 2**-32."""
+    return (frequency << 27) // rate
+
+
+@inline
+def table_index(phase: int) -> int:
+    """Where the sine of a phase is."""
+    return phase >> 24 & 255
+
+
+@step
+def code_hum(stream: Record, data: U8, lead: Record, frequency: int, wanted_q4: I64) -> None:
+    """Code the frequency and, as near as pays to those wanted, each block's cosine and sine."""
+    last = lead.hum_frequency
+    if code_flag(stream, data, NEW_HUM + wide(last != 0), frequency != last):
+        if last and code_plain(stream, data, wide(frequency == 0), 1):
+            lead.hum_frequency = 0
+            return
+        if last == 0:
+            last = MAINS_60 if code_plain(stream, data, wide(frequency > 1760), 1) else MAINS_50
+            lead.hum[0, 0] = lead.hum[0, 1] = 0
+            lead.hum_spread = 3000
+        lowest, highest = MAINS_50 - MAX_DRIFT, MAINS_60 + MAX_DRIFT
+        lead.hum_frequency = code_setting(stream, data, _DRIFT_Q10, frequency, last, lowest, highest)
+    if lead.hum_frequency == 0:
+        return
+    count, size = hum_blocks(lead)
+    unit_q4 = max(step_q12(lead.step_code) // square_root(size << 15), 1)
+    for block in range(count):
+        for part in range(2):
+            change_q4 = wanted_q4[2 * block + part] - lead.hum[block, part]
+            steps = nearest(change_q4 - clamp(change_q4, -(unit_q4 // 7), unit_q4 // 7), unit_q4)
+            steps = code_signed(stream, data, SETTINGS, lead.hum_spread, steps)
+            lead.hum_spread += ((min(abs(steps), 1 << 16) << 10) - lead.hum_spread + 64) >> 3
+            amplitude_q4 = lead.hum[block, part] + steps * unit_q4
+            lead.hum[block + 1, part] = clamp(amplitude_q4, -MAX_AMPLITUDE_Q4, MAX_AMPLITUDE_Q4)
+
+
+@step
+def add_hum(lead: Record, sign: int, out_q4: I32) -> None:
+    """Add or subtract this segment's hum."""
+    if lead.hum_frequency == 0:
+        return
+    count, size = hum_blocks(lead)
+    phase, turn = lead.hum_phase, phase_step(lead.hum_frequency, lead.rate)
+    for block in range(count):
+        cosine_q4, sine_q4 = lead.hum[block + 1, 0], lead.hum[block + 1, 1]
+        target = out_q4[block * size : (block + 1) * size]
+        for i in range(len(target)):
+            at = table_index(phase)
+            value = cosine_q4 * SINE_Q14[unsigned(at + 64)] + sine_q4 * SINE_Q14[unsigned(at)]
+            target[i] = narrow(target[i] + sign * ((value + 8192) >> 14))
+            phase += turn
+
+
+@step
+def end_hum(lead: Record) -> None:
+    """Carry the phase and the last amplitude over to the next segment."""
+    if lead.hum_frequency:
+        turned = lead.count * phase_step(lead.hum_frequency, lead.rate)
+        lead.hum_phase = (lead.hum_phase + turned) & 0xFFFFFFFF
+        last = hum_blocks(lead)[0]
+        lead.hum[0, 0], lead.hum[0, 1] = lead.hum[last, 0], lead.hum[last, 1]

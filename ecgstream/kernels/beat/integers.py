@@ -1,0 +1,69 @@
+"""Integer stand-ins for logarithms, roots and rounding."""
+
+from ecgstream.arrays import I32
+from ecgstream.kernels.bits import bit_length
+from ecgstream.kernels.jit import inline, step
+from ecgstream.kernels.machine import narrow
+
+
+@inline
+def clamp(value: int, lowest: int, highest: int) -> int:
+    """`value`, kept within the limits."""
+    return min(max(value, lowest), highest)
+
+
+@inline
+def nearest(numerator: int, denominator: int) -> int:
+    """The quotient by a positive denominator, with halves rounded away from zero."""
+    quotient = (abs(numerator) + (denominator >> 1)) // denominator
+    return -quotient if numerator < 0 else quotient
+
+
+@inline
+def log2_q8(value: int) -> int:
+    """256 times the logarithm of `value`, or of 1 if it is less, to within 3."""
+    whole = bit_length(max(value, 1)) - 1
+    fraction = (max(value, 1) << (62 - whole) >> 54) & 255
+    return (whole << 8) + fraction + (fraction * (256 - fraction) * 89 >> 16)
+
+
+@step
+def square_root(value: int) -> int:
+    """The root, rounded down."""
+    root = 0
+    for bit in range(bit_length(value) >> 1, -1, -1):
+        if (root | 1 << bit) * (root | 1 << bit) <= value:
+            root |= 1 << bit
+    return root
+
+
+@step
+def fill(target: I32, value: int) -> None:
+    """Set every element."""
+    for i in range(len(target)):
+        target[i] = value
+
+
+@step
+def copy(source: I32, target: I32) -> None:
+    """Copy to the start of `target`."""
+    for i in range(len(source)):
+        target[i] = source[i]
+
+
+@inline
+def mean_around(values: I32, centre: int, reach: int) -> int:
+    """The mean, rounded down, of the values within `reach` of `centre`; there must be one."""
+    some, total = values[max(centre - reach, 0) : centre + reach + 1], 0
+    for i in range(len(some)):
+        total += some[i]
+    return total // len(some)
+
+
+@step
+def mean_change_q4(values: I32) -> int:
+    """The mean size of the difference between neighbours."""
+    following, total = values[1:], 0
+    for i in range(len(following)):
+        total += abs(narrow(following[i] - values[i]))
+    return 16 * total // max(len(following), 1)

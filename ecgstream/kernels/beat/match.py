@@ -1,0 +1,224 @@
+"""The encoder's choice of slot, position and gain for each beat, made on one guide lead."""
+
+import math
+
+import numpy as np
+
+from ecgstream.arrays import I16, I32
+from ecgstream.kernels.beat.detect import block_size, envelope, next_peak
+from ecgstream.kernels.beat.learn import clear_ideal, seed_ideal
+from ecgstream.kernels.beat.integers import clamp, fill, log2_q8, nearest, square_root
+from ecgstream.kernels.beat.state import (
+    COEFFICIENTS,
+    FOUND,
+    FRESH,
+    GAIN,
+    LEVELS,
+    MARGIN,
+    POSITION,
+    REBUILT,
+    SLOT,
+    SLOTS,
+    SPARE,
+    Memory,
+    Record,
+)
+from ecgstream.kernels.beat.templates import EMPTY, draw
+from ecgstream.kernels.beat.track import MAX_GAIN, MAX_GRID, expected_gain, grid_size
+from ecgstream.kernels.bits import bit_length
+from ecgstream.kernels.jit import inline, step
+from ecgstream.kernels.machine import narrow, unsigned, wide
+
+# Bits that a coefficient takes, by its size in eighths of a step.
+_BITS_Q8 = np.array([round(128 * math.log2(1 + (size / 4) ** 2)) for size in range(64)])
+_NEVER = 1 << 60
+
+
+@inline
+def _qrs_reach(rate: int) -> int:
+    return rate * 5 // 72
+
+
+@step
+def _mismatch(window: I32, values: I16) -> int:
+    """The squared difference, less its mean."""
+    total = squares = 0
+    for i in range(len(window)):
+        difference = narrow(window[i] - values[i])
+        total, squares = total + difference, squares + difference * difference
+    return squares - total * total // len(window)
+
+
+@step
+def _align(stream: Record, window: I32, ideal: I16, first: int) -> tuple[int, int]:
+    """The delay, in quarter samples, that best fits `ideal[first:]` to the window; and in whole."""
+    stride = max(stream.rate // 120, 1)
+    best, least = 0, _NEVER
+    for lag in range(-3 * stride, 4 * stride, stride):
+        mismatch = _mismatch(window, ideal[first - lag :])
+        if mismatch < least:
+            best, least = lag, mismatch
+    while True:
+        stride = (stride + 1) >> 1
+        early = _mismatch(window, ideal[first - best + stride :])
+        late = _mismatch(window, ideal[first - best - stride :])
+        if stride == 1 and min(early, late) >= least:
+            return 4 * best + nearest(2 * (early - late), early + late - 2 * least + 1), best
+        if abs(best) > stream.rate // 20:
+            return 4 * best, best
+        if min(early, late) < least:
+            best, least = best - stride if early < late else best + stride, min(early, late)
+
+
+@step
+def _gain(window: I32, values: I16, expected: int, step_size: int) -> int:
+    """The gain that fits, drawn towards the one that is cheapest to send."""
+    sum_x = sum_t = cross = energy = 0
+    for i in range(len(window)):
+        sum_x, sum_t = sum_x + window[i], sum_t + values[i]
+        cross, energy = cross + window[i] * values[i], energy + values[i] * values[i]
+    cross -= sum_x * sum_t // len(window)
+    energy = energy - sum_t * sum_t // len(window) + 1
+    wanted_q4 = clamp((cross - energy) * 256 // energy, -256, 256) - 16 * expected
+    # A sixteenth more costs about two bits, each worth 0.15 squared steps.
+    discount_q4 = min(step_size * step_size * 600 // energy, 512)
+    change = (max(abs(wanted_q4) - discount_q4, 0) + 8) >> 4
+    return clamp(expected + (-change if wanted_q4 < 0 else change), -MAX_GAIN, MAX_GAIN)
+
+
+@step
+def _cost_q8(signal_q4: I32, drawn_q4: I32, rate: int, step_q4: int, sums: I32) -> int:
+    """Roughly the bits that the difference would take, by its Haar coefficients."""
+    size = max(rate // 180, 1)
+    count, shift = len(signal_q4) // size, bit_length(size) + 2
+    for block in range(count):
+        total = 0
+        for i in range(block * size, (block + 1) * size):
+            total += signal_q4[unsigned(i)] - drawn_q4[unsigned(i)]
+        sums[block] = total >> shift
+    bits_q8 = 0
+    for level in range(4):
+        count >>= 1
+        scale_q24 = (1 << (31 + shift + level)) // (step_q4 * square_root(size << (level + 9)))
+        for i in range(count):
+            eighths = min(abs(sums[2 * i] - sums[2 * i + 1]), 1 << 24) * scale_q24 >> 24
+            sums[i] = (sums[2 * i] + sums[2 * i + 1]) >> 1
+            bits_q8 += _BITS_Q8[unsigned(eighths)] if eighths < 64 else log2_q8(eighths) - 512
+    return bits_q8
+
+
+@step
+def _free_slot(stream: Record, beats: I32) -> int:
+    """The slot that is least missed, or -1 if it is in use. Shapes that have recurred last longer."""
+    slot, oldest = 0, _NEVER
+    for candidate in range(SLOTS):
+        age = stream.last_used[candidate] + (40 if stream.uses[candidate] > 2 else 0)
+        if age < oldest:
+            slot, oldest = candidate, age
+    for beat in range(stream.beat_count):
+        if beats[beat, SLOT] == slot:
+            return -1
+    return slot
+
+
+@step
+def _add_beat(memory: Memory, signal_q4: I32, peak: int, step_q4: int) -> None:
+    """List the beat near `peak`, unless it is not worth its bits."""
+    stream, work, beats = memory.streams[0], memory.work, memory.beats
+    lead, ideals, rate = memory.leads[stream.guide], memory.ideals[stream.guide], stream.rate
+    first, reach = max(peak - rate // 5, 0), _qrs_reach(rate)
+    whole = signal_q4[first : peak + rate * 9 // 25]
+    qrs_first = max(peak - reach, 0)
+    qrs, drawn_q4 = signal_q4[qrs_first : peak + reach + 1], work[REBUILT, : len(whole)]
+    window, offset = work[LEVELS, : len(qrs)], MARGIN + stream.lead_in + qrs_first - peak
+    last_slot = beats[stream.beat_count - 1, SLOT] if stream.beat_count else stream.slot
+    slot, position, gain, cost_q8, least_q8 = -1, 4 * peak, 0, _NEVER, _NEVER
+    usual = False
+    for turn in range(SLOTS):
+        candidate = (last_slot + turn) % SLOTS
+        shift = wide(lead.ideal_shifts[candidate])
+        if shift == EMPTY:
+            continue
+        for i in range(len(qrs)):
+            window[i] = clamp((qrs[i] - qrs[0]) >> shift, -(1 << 17), 1 << 17)
+        delay, lag = _align(stream, window, ideals[candidate], offset)
+        fitted = 0
+        if stream.wants_gains:
+            values, expected = ideals[candidate, offset - lag :], expected_gain(stream, candidate)
+            fitted = _gain(window, values, expected, min(step_q4 * stream.tune[8] >> shift + 4, 1 << 20))
+        fill(drawn_q4, 0)
+        draw(stream, ideals[candidate], shift, 4 * (peak - first) + delay, fitted, drawn_q4)
+        bits_q8 = _cost_q8(whole, drawn_q4, rate, step_q4, work[SPARE])
+        # Changing slot costs bits, and more so for a rare one.
+        rarity_q8 = log2_q8(stream.clock) - log2_q8(stream.uses[candidate])
+        total_q8 = bits_q8 + (rarity_q8 * stream.tune[15] >> 2) + (stream.tune[16] if turn else 0)
+        if total_q8 < least_q8:
+            slot, position, gain, cost_q8, least_q8 = candidate, 4 * peak + delay, fitted, bits_q8, total_q8
+        usual = bits_q8 < stream.usual_cost[candidate] + (stream.tune[10] << 8) and rarity_q8 < 256
+        if usual:
+            break
+    fresh = False
+    if not usual or cost_q8 < 4 << 8:
+        fill(drawn_q4, 0)
+        own_q8 = _cost_q8(whole, drawn_q4, rate, step_q4, work[SPARE])
+        if own_q8 < stream.tune[13] << 8 and cost_q8 > own_q8 - (stream.tune[14] << 8):
+            return
+        unlike = slot < 0 or cost_q8 > stream.usual_cost[slot] + own_q8 * stream.tune[11] // 100 + (stream.tune[12] << 8)
+        free = _free_slot(stream, beats) if unlike and peak + rate // 9 < len(signal_q4) else -1
+        fresh = free >= 0
+        if fresh:
+            cost_q8 = own_q8 >> 1 if slot < 0 else min(stream.usual_cost[slot] * 4 // 3, cost_q8)
+            slot, position, gain = free, 4 * peak, 0
+            stream.uses[slot] = 0
+            clear_ideal(memory, slot)
+            seed_ideal(memory, signal_q4, slot, peak)
+    # Rounding to the grid must not bring two beats closer than the format allows.
+    crowded = stream.beat_count and position - beats[stream.beat_count - 1, FOUND] < rate * 5 // 8
+    if slot < 0 or (crowded and not fresh):
+        return
+    stream.clock += 1
+    stream.last_used[slot], stream.uses[slot] = stream.clock, stream.uses[slot] + 1
+    stream.usual_cost[slot] += (cost_q8 - stream.usual_cost[slot]) // min(stream.uses[slot], 10)
+    beat = beats[stream.beat_count]
+    beat[POSITION] = beat[FOUND] = position
+    beat[SLOT], beat[GAIN], beat[FRESH] = slot, gain, fresh
+    stream.beat_count += 1
+
+
+@step
+def find_beats(memory: Memory, signal_q4: I32, step_q4: int) -> None:
+    """List the beats of the guide lead. `step_q4` is about what its quantiser's step will be."""
+    stream, work, size = memory.streams[0], memory.work, block_size(memory.streams[0].rate)
+    count = envelope(signal_q4, stream.rate, work[COEFFICIENTS], work[SPARE])
+    block = 0
+    while True:
+        last = -stream.rate
+        if stream.beat_count:
+            last = ((memory.beats[stream.beat_count - 1, FOUND] >> 2) + size - 1) // size
+        block = next_peak(stream, work[COEFFICIENTS, :count], block, last)
+        if block < 0:
+            return
+        _add_beat(memory, signal_q4, block * size + size // 2, step_q4)
+        block += 1
+
+
+@step
+def choose_grid(memory: Memory, step_q4: int, leads: int) -> int:
+    """The coarsest grid whose rounding errs by about a step, on the commonest shape."""
+    stream, slot = memory.streams[0], 0
+    for candidate in range(SLOTS):
+        slot = candidate if stream.uses[candidate] > stream.uses[slot] else slot
+    shift, reach = memory.leads[stream.guide].ideal_shifts[slot], _qrs_reach(stream.rate)
+    if shift == EMPTY:
+        return wide(stream.grid)
+    values, energy = memory.ideals[stream.guide, slot, MARGIN + stream.lead_in - reach :], 1
+    for i in range(2 * reach):
+        energy += (values[i + 1] - values[i]) * (values[i + 1] - values[i])
+    wanted_q4 = (step_q4 * stream.tune[9] >> shift) // square_root(energy * min(leads, 4))
+    wanted_q4 = min(wanted_q4, stream.rate * 16 // 20)
+    if 2 * wanted_q4 <= 48 * grid_size(stream.grid) <= 5 * wanted_q4 and stream.carried:
+        return wide(stream.grid)
+    grid = 1
+    while grid < MAX_GRID and 16 * grid_size(grid + 1) <= wanted_q4:
+        grid += 1
+    return grid

@@ -1,0 +1,137 @@
+"""The encoder's search for the coarsest quantiser that keeps a lead's bounds.
+
+It climbs a ladder: each step code has RUNGS rungs, which round down ever more eagerly. A rung is
+judged only by the samples that the decoder would return.
+"""
+
+from ecgstream.arrays import I32, U8
+from ecgstream.kernels.beat.bands import MAX_STEP_CODE, code_levels, rebuild
+from ecgstream.kernels.beat.integers import clamp, log2_q8
+from ecgstream.kernels.beat.quantise import estimated_error_q8, quantise
+from ecgstream.kernels.beat.state import (
+    BASE,
+    COEFFICIENTS,
+    LEVELS,
+    NO_LIMIT,
+    REBUILT,
+    SHAPE,
+    SIGNAL,
+    SPARE,
+    Memory,
+    Record,
+)
+from ecgstream.kernels.beat.symbols import begin_trial, end_trial
+from ecgstream.kernels.beat.transform import residual_grid, restore
+from ecgstream.kernels.jit import inline, step
+from ecgstream.kernels.machine import narrow, wide
+
+RUNGS = 8
+_CORRECTION_BITS = 12
+
+
+@inline
+def code_for_rms(lead: Record) -> int:
+    """The step code whose step equals the RMS error that the lead is allowed."""
+    by_rms = (log2_q8(lead.error_limit) - log2_q8(lead.count) + 64) >> 7
+    return 8 + min(by_rms, (log2_q8(lead.max_error + 1) >> 6) - 5)
+
+
+@inline
+def coarsest_code(lead: Record) -> int:
+    """Even where the bounds would allow it, a step that swallows a P wave is not taken."""
+    by_peak = 14 + (log2_q8(lead.max_error + 1) >> 6)
+    return clamp(min(code_for_rms(lead) + 16, by_peak), 0, MAX_STEP_CODE)
+
+
+@step
+def _attempt(memory: Memory, index: int, original: I32, rung: int) -> tuple[int, int]:
+    """Leave a rung's LEVELS, REBUILT and, in SIGNAL, samples. Returns their error and outliers."""
+    stream, lead, work = memory.streams[0], memory.leads[index], memory.work
+    grid, price_q8 = residual_grid(lead, rung // RUNGS), stream.tune[0] + stream.tune[1] * (rung % RUNGS)
+    quantise(stream, lead, grid, price_q8, work[COEFFICIENTS], work[LEVELS], work[SHAPE])
+    rebuild(stream, lead, grid, work[LEVELS], work[REBUILT], work[SPARE])
+    decoded = work[SIGNAL, : len(original)]
+    restore(lead, work[REBUILT], work[BASE], decoded)
+    squares, outliers, peak, bound = 0, narrow(0), narrow(0), narrow(lead.max_error)
+    for i in range(len(original)):
+        error = narrow(abs(narrow(original[i] - decoded[i])))
+        squares += error * error
+        outliers, peak = narrow(outliers + (error > bound)), max(peak, error)
+    # A sum that may have overflowed passes no limit.
+    return squares if peak < 1 << 21 else NO_LIMIT, wide(outliers)
+
+
+@step
+def _estimate(memory: Memory, index: int, target_q8: int, coarsest: int) -> tuple[int, int]:
+    """The rung that should give the error whose logarithm is `target_q8`; and the slope there."""
+    stream, lead, values = memory.streams[0], memory.leads[index], memory.work[COEFFICIENTS]
+    code = clamp(lead.step_code, max(coarsest - 14, 0), coarsest)
+    error_q8 = estimated_error_q8(stream, lead, residual_grid(lead, code), values)
+    rung, slope_q8 = code * RUNGS, 64
+    for _ in range(6):
+        move = clamp((target_q8 - error_q8) // slope_q8, -8, 4)
+        other = clamp(code + (move or 1), 0, coarsest + 1 if coarsest < MAX_STEP_CODE else coarsest)
+        if other == code:
+            break
+        other_q8 = estimated_error_q8(stream, lead, residual_grid(lead, other), values)
+        slope_q8 = clamp((other_q8 - error_q8) // (other - code), 12, 160)
+        rung = other * RUNGS + (target_q8 - other_q8) * RUNGS // slope_q8
+        if abs(rung - other * RUNGS) <= RUNGS:
+            break
+        code, error_q8 = other, other_q8
+    return rung + RUNGS // 2, slope_q8
+
+
+@step
+def _trial_bits(memory: Memory, nothing: U8, index: int, rung: int, outliers: int) -> int:
+    stream, lead, work = memory.streams[0], memory.leads[index], memory.work
+    before = begin_trial(stream)
+    code_levels(stream, nothing, lead, residual_grid(lead, rung // RUNGS), work[LEVELS], work[SHAPE])
+    return (end_trial(stream, before) >> 8) + _CORRECTION_BITS * outliers
+
+
+@step
+def search(memory: Memory, nothing: U8, index: int, original: I32) -> tuple[int, int, bool]:
+    """Leave the work of the best rung. Returns its step code, its outliers, and whether it passed."""
+    stream, lead = memory.streams[0], memory.leads[index]
+    # With a bound on each sample, an RMS error above 0.4 of it would take too many corrections.
+    limit = min(lead.error_limit, NO_LIMIT - 1)
+    aim_q8 = min(log2_q8(limit), 2 * log2_q8(lead.max_error + 1) + log2_q8(lead.count) - 676)
+    slack_q8, attempts = (64, 1) if stream.fast else (5, 5)
+    aim_q8 -= slack_q8 // 3 + 1
+    top = coarsest_code(lead) * RUNGS + RUNGS - 1
+    rung, slope_q8 = _estimate(memory, index, aim_q8 - lead.bias, top // RUNGS)
+    passed, failed, outliers = -1, top + 1, 0
+    for attempt in range(32):
+        estimated = rung
+        rung = clamp(rung, passed + 1, failed - 1)
+        squares, outliers = _attempt(memory, index, original, rung)
+        miss_q8 = aim_q8 - log2_q8(squares)
+        if attempt == 0 and rung == estimated:
+            lead.bias -= clamp(miss_q8, -64, 64) >> 2
+        if squares <= limit:
+            passed = rung
+        else:
+            failed = rung
+        near = squares <= limit and miss_q8 <= slack_q8
+        if near or passed + 1 == failed or (passed >= 0 and attempt + 1 >= attempts):
+            break
+        move = miss_q8 * RUNGS // slope_q8
+        # Where the estimate keeps failing, ever longer strides reach the bottom in a few attempts.
+        rung += move if squares <= limit else min(move, -(1 << max(attempt - 2, 0)))
+    best = max(passed, 0)
+    if rung != best:
+        rung, outliers = best, _attempt(memory, index, original, best)[1]
+    if outliers > 2 and passed >= 0 and not stream.fast:
+        least_bits = _trial_bits(memory, nothing, index, rung, outliers)
+        for _ in range(8):
+            if outliers == 0 or rung < RUNGS:
+                break
+            rung -= RUNGS
+            squares, outliers = _attempt(memory, index, original, rung)
+            bits = _trial_bits(memory, nothing, index, rung, outliers)
+            if squares > limit or bits >= least_bits:
+                outliers = _attempt(memory, index, original, best)[1]
+                break
+            best, least_bits = rung, bits
+    return best // RUNGS, outliers, passed >= 0

@@ -1,0 +1,129 @@
+"""Templates: drawing them into a prediction, and the updates that the encoder sends for them."""
+
+import numpy as np
+
+from ecgstream.arrays import I16, I32, U8
+from ecgstream.kernels.beat.bands import MAX_STEP_CODE, Grid, code_levels, rebuild
+from ecgstream.kernels.beat.lifting import depth, levels_for
+from ecgstream.kernels.beat.integers import clamp, fill
+from ecgstream.kernels.beat.state import (
+    FRESH,
+    GAIN,
+    LEVELS,
+    MARGIN,
+    REBUILT,
+    SHAPE,
+    SLOT,
+    SPARE,
+    UPDATE,
+    Memory,
+    Record,
+)
+from ecgstream.kernels.beat.symbols import code_flag, code_plain, code_setting
+from ecgstream.kernels.jit import inline, step
+from ecgstream.kernels.machine import narrow, wide
+
+# Catmull-Rom interpolation at each quarter of a sample.
+CUBIC_Q7 = np.array([[0, 128, 0, 0], [-9, 111, 29, -3], [-8, 72, 72, -8], [-3, 29, 111, -9]], np.int32)
+# A template holds 16-bit values, to be shifted left into sixteenths of a count.
+EMPTY, MAX_SHIFT = -1, 15
+MAX_VALUE = (1 << 15) - 1
+_FINER_Q10, _USUAL_FINER = 1600, 6
+
+
+@step
+def clear_fresh_slots(memory: Memory) -> None:
+    """Forget, on every lead, the slots that this segment gives to a new shape."""
+    stream = memory.streams[0]
+    for beat in memory.beats[stream.carried : stream.beat_count]:
+        if beat[FRESH]:
+            for lead in memory.leads:
+                lead.shifts[beat[SLOT]] = EMPTY
+
+
+@inline
+def beats_in_slot(stream: Record, beats: I32, slot: int) -> int:
+    """How many of this segment's new beats have that shape."""
+    count = 0
+    for beat in range(stream.carried, stream.beat_count):
+        count += beats[beat, SLOT] == slot
+    return count
+
+
+@inline
+def _interpolated(values: I16, cubic: I32, i: int) -> int:
+    total = cubic[0] * values[i] + cubic[1] * values[i + 1]
+    return narrow(narrow(total + cubic[2] * values[i + 2] + cubic[3] * values[i + 3] + 64) >> 7)
+
+
+@step
+def draw(stream: Record, template: I16, shift: int, position: int, gain: int, out_q4: I32) -> None:
+    """Add one beat. Its gain scales the QRS alone, fading out within 0.1 s of the peak."""
+    # The template's sample `time`, and the fraction after it, falls on out_q4[origin + time].
+    origin, cubic = ((position + 3) >> 2) - stream.lead_in, CUBIC_Q7[-position & 3]
+    first, stop = max(-origin, 0), min(stream.span, len(out_q4) - origin)
+    if first >= stop:
+        return
+    values, target = template[MARGIN - 1 + first :], out_q4[origin + first : origin + stop]
+    for i in range(len(target)):
+        target[i] = narrow(target[i] + (_interpolated(values, cubic, i) << (shift & 15)))
+    if gain == 0:
+        return
+    reach = stream.rate // 10
+    fade, peak = (reach >> 2) + 1, stream.lead_in - first
+    per_sample = gain * (4096 // fade)
+    for i in range(max(peak - reach, 0), min(peak + reach, len(target))):
+        weight_q16 = per_sample * min(reach - abs(i - peak), fade)
+        target[i] = narrow(target[i] + (_interpolated(values, cubic, i) * weight_q16 >> 16 << shift))
+
+
+@step
+def draw_all(
+    stream: Record, beats: I32, column: int, templates: I16, shifts: I32, out_q4: I32
+) -> None:
+    """The sum of all beats, at the positions in `column`. `templates` has a row for each slot."""
+    fill(out_q4, 0)
+    for beat in beats[: stream.beat_count]:
+        slot = beat[SLOT]
+        if shifts[slot] != EMPTY:
+            draw(stream, templates[slot], shifts[slot], beat[column], beat[GAIN], out_q4)
+
+
+@inline
+def template_grid(stream: Record, lead: Record, finer: int) -> Grid:
+    """The grid of an update that is `finer` step codes below the lead's last step."""
+    levels = levels_for(stream.span, depth(stream.rate) - 4)
+    step_code = clamp(lead.step_code - finer, 0, MAX_STEP_CODE)
+    return Grid(stream.span, levels, depth(stream.rate), step_code, stream.lead_in)
+
+
+@step
+def widen(template: I16, shift: int, out_q4: I32) -> None:
+    """A template in sixteenths of a count."""
+    for i in range(len(out_q4)):
+        out_q4[i] = 0 if shift == EMPTY else narrow(wide(template[MARGIN + i]) << shift)
+
+
+@step
+def code_update(memory: Memory, data: U8, index: int, slot: int, finer: int, shift: int) -> None:
+    """Code and apply a change of a template, if there is one. The encoder has set its LEVELS.
+
+    There is none if `shift` is EMPTY. Otherwise `shift` counts only for an empty template.
+    """
+    stream, lead, work = memory.streams[0], memory.leads[index], memory.work
+    template, empty = memory.templates[index, 0, slot], lead.shifts[slot] == EMPTY
+    many = beats_in_slot(stream, memory.beats, slot) > 1
+    if not code_flag(stream, data, UPDATE + (2 if empty else wide(many)), shift != EMPTY):
+        return
+    before_q4, change_q4 = work[SHAPE, : stream.span], work[REBUILT]
+    widen(template, lead.shifts[slot], before_q4)
+    if empty:
+        lead.shifts[slot] = code_plain(stream, data, shift, 4)
+    finer = code_setting(stream, data, _FINER_Q10, finer, _USUAL_FINER, -MAX_STEP_CODE, MAX_STEP_CODE)
+    grid = template_grid(stream, lead, finer)
+    code_levels(stream, data, lead, grid, work[LEVELS], before_q4)
+    rebuild(stream, lead, grid, work[LEVELS], change_q4, work[SPARE])
+    shift = lead.shifts[slot]
+    for i in range(stream.span):
+        value = (before_q4[i] + change_q4[i] + (1 << shift >> 1)) >> shift
+        template[MARGIN + i] = clamp(value, -MAX_VALUE, MAX_VALUE)

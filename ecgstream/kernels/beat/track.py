@@ -1,0 +1,162 @@
+"""The beats of a segment: when each came, its shape's slot and its gain. All leads share them."""
+
+from ecgstream.arrays import I32, U8
+from ecgstream.kernels.beat.integers import clamp, nearest
+from ecgstream.kernels.beat.state import (
+    FOUND,
+    FRESH,
+    FRESH_SLOT,
+    GAIN,
+    INTERVALS,
+    MORE_BEATS,
+    NEW_GRID,
+    OTHER_SLOT,
+    POSITION,
+    RETURNING_SLOT,
+    SLOT,
+    SLOTS,
+    Record,
+)
+from ecgstream.kernels.beat.symbols import code_flag, code_plain, code_setting, code_signed
+from ecgstream.kernels.bits import bit_length
+from ecgstream.kernels.jit import inline, step
+from ecgstream.kernels.machine import wide
+
+MAX_GRID = 24
+MAX_GAIN = 8  # in sixteenths, above or below one
+_GRID_Q10, _GAIN_Q10 = 1100, 560
+
+
+@inline
+def grid_size(grid: int) -> int:
+    """The precision of positions in quarter samples: 1, 1, 2, 3, 4, 6, 8, 12 and so on."""
+    return (2 + (grid & 1)) << (grid >> 1) >> 1
+
+
+@inline
+def expected_gain(stream: Record, slot: int) -> int:
+    """Half of the slot's last gain, towards zero."""
+    last = wide(stream.gains[slot])
+    return -(-last >> 1) if last < 0 else last >> 1
+
+
+@step
+def carry_beats(stream: Record, beats: I32, length: int) -> None:
+    """Start a segment with the beats that reach into it. The last is kept for its rhythm."""
+    kept = 0
+    for beat in range(stream.beat_count):
+        position = wide(beats[beat, POSITION]) - 4 * stream.length
+        reaches = (position >> 2) - stream.lead_in + stream.span >= 0
+        if reaches or (beat == stream.beat_count - 1 and position > -16 * stream.rate):
+            for column in range(beats.shape[1]):
+                beats[kept, column] = beats[beat, column]
+            beats[kept, POSITION] = beats[kept, FOUND] = position
+            kept += 1
+    stream.beat_count = stream.carried = kept
+    stream.length = length
+
+
+@step
+def _code_slot(stream: Record, data: U8, beat: I32) -> int:
+    slot, fresh = wide(beat[SLOT]), beat[FRESH] != 0
+    model = OTHER_SLOT + (stream.changes & 3)
+    other = code_flag(stream, data, model, fresh or slot != stream.slot)
+    fresh = other and code_flag(stream, data, FRESH_SLOT, fresh)
+    if not other:
+        slot = stream.slot
+    elif not fresh and code_flag(stream, data, RETURNING_SLOT, slot == stream.earlier_slot):
+        slot = stream.earlier_slot
+    else:
+        slot = code_plain(stream, data, slot, 2)
+    stream.changes = (stream.changes << 1 | other) & 3
+    beat[SLOT], beat[FRESH] = slot, fresh
+    if fresh:
+        stream.gains[slot] = 0
+        for partner in range(SLOTS):
+            stream.pair_interval[slot, partner] = stream.pair_interval[partner, slot] = 0
+    return slot
+
+
+@step
+def _code_interval(stream: Record, data: U8, slot: int, interval: int) -> int:
+    """An interval follows the running rhythm or, between two shapes, what that pair did before."""
+    changed, spreads = slot != stream.slot, stream.pair_spread[stream.slot, slot]
+    paired = wide(stream.pair_interval[stream.slot, slot])
+    expected, spread = stream.interval, stream.spread
+    if changed and paired == 0:
+        spread = spreads[0] = spreads[1] = spread + (stream.rate >> 2)
+    elif changed:
+        spread = min(spreads[0], spreads[1])
+        expected = paired if spreads[1] < spreads[0] else expected
+    size = grid_size(stream.grid)
+    steps = nearest(interval - expected, size)
+    steps = code_signed(stream, data, INTERVALS, (spread << 10) // size + 256, steps)
+    interval = expected + steps * size
+    if not stream.rate >> 1 <= interval <= 1 << 23:
+        stream.failed = True
+        return 0
+    miss = min(abs(interval - stream.interval), 4 * stream.rate)
+    if changed:
+        spreads[0] += (miss - spreads[0]) >> 2
+        if paired:
+            spreads[1] += (min(abs(interval - paired), 4 * stream.rate) - spreads[1]) >> 2
+        stream.pair_interval[stream.slot, slot] = (paired + interval) >> 1 if paired else interval
+    if stream.intervals == 0:
+        stream.interval, stream.spread = min(interval, 8 * stream.rate), stream.rate >> 3
+    elif not changed or miss <= 3 * stream.spread:
+        reach = 4 * stream.spread + (stream.rate >> 4)
+        stream.interval += clamp(interval - stream.interval, -reach, reach) >> 1
+        stream.interval = min(stream.interval, 8 * stream.rate)
+        rate = min(bit_length(stream.intervals), 3)
+        stream.spread += (min(miss, reach) - stream.spread + (1 << rate >> 1)) >> rate
+    stream.intervals = min(stream.intervals + 1, 4)
+    return interval
+
+
+@inline
+def _more_context(stream: Record, beats: I32, count: int) -> int:
+    """How surely another beat falls in this segment."""
+    if count == 0:
+        return 4
+    room = 4 * stream.length - beats[count - 1, POSITION] - stream.interval
+    doubt = 2 * stream.spread + (stream.rate >> 4)
+    return wide(room > -doubt) + wide(room > 0) + wide(room > doubt)
+
+
+@step
+def code_beats(stream: Record, data: U8, beats: I32, grid: int, has_gains: bool) -> None:
+    """Code the beats after those carried over. Positions come back rounded to the grid."""
+    count = stream.carried
+    while not stream.failed:
+        model = MORE_BEATS + _more_context(stream, beats, count)
+        if not code_flag(stream, data, model, count < stream.beat_count):
+            break
+        if count == len(beats):
+            stream.failed = True
+            break
+        changed = grid != stream.grid or has_gains != stream.has_gains
+        if count == stream.carried and code_flag(stream, data, NEW_GRID, changed):
+            stream.grid = code_setting(stream, data, _GRID_Q10, grid, stream.grid, 0, MAX_GRID)
+            stream.has_gains = code_plain(stream, data, wide(has_gains), 1)
+        beat = beats[count]
+        slot, position = _code_slot(stream, data, beat), wide(beat[POSITION])
+        if count:
+            last = beats[count - 1, POSITION]
+            position = last + _code_interval(stream, data, slot, position - last)
+        else:
+            size = grid_size(stream.grid)
+            steps, expected_q10 = nearest(position, size), (stream.rate << 11) // size
+            position = size * code_signed(stream, data, INTERVALS, expected_q10, steps)
+        if not -4 * stream.span <= position <= 4 * (stream.length + stream.lead_in):
+            stream.failed = True
+            break
+        gain = 0
+        if stream.has_gains and not beat[FRESH]:
+            gain = expected_gain(stream, slot)
+            gain = code_setting(stream, data, _GAIN_Q10, beat[GAIN], gain, -MAX_GAIN, MAX_GAIN)
+        beat[POSITION], beat[GAIN] = position, gain
+        stream.gains[slot] = gain
+        if slot != stream.slot:
+            stream.slot, stream.earlier_slot = slot, stream.slot
+        count += 1
+    stream.beat_count = count
