@@ -81,8 +81,7 @@ class PacketParser(Parser):
 
     def _lost(self, counters: I64, passed: I64) -> I64:
         first = self._last_counter is None
-        lost: I64 = np.rint(passed / self.longest).astype(np.int64)
-        lost = np.maximum(lost, passed > 0)
+        lost = packets_in(passed, self.longest)
         if self.modulus:
             before = np.insert(counters[:-1], 0, self._last_counter or 0)
             counted = (counters - before - 1) % self.modulus
@@ -93,6 +92,11 @@ class PacketParser(Parser):
             lost[0] = 0
         self._last_counter = int(counters[-1])
         return lost
+
+
+def packets_in(passed: I64, size: int) -> I64:
+    """How many packets those bytes were. A link may lose many bytes, but seldom adds two."""
+    return np.maximum(-((1 - passed) // size), passed > 0)
 
 
 def with_gaps(signals: I32, lost: I64) -> I32:

@@ -10,6 +10,7 @@ from ecgstream.boards.base import LEAD_OFF, Board, Parser, Twin
 from ecgstream.boards.options import BoardOptions
 from ecgstream.boards.packets import (
     PacketParser,
+    packets_in,
     read_integers,
     with_gaps,
     write_integers,
@@ -99,9 +100,10 @@ class ProtoCentralParser(PacketParser):
         passed = np.diff(totals[wanted], prepend=0)
         self._passed = int(totals[-1] - passed.sum())
         gaps = np.zeros((len(passed), model.samples), np.int64)
-        gaps[:, 0] = model.samples * np.rint(passed / self._frame_bytes)
-        if model.samples == 1:  # with no other frames between them, what was passed over is ECG
-            gaps[:, 0] = np.maximum(gaps[:, 0], passed > 0)
+        if model.samples == 1:
+            gaps[:, 0] = packets_in(passed, self._frame_bytes)
+        else:  # what was passed over may be one of the shorter PPG frames
+            gaps[:, 0] = model.samples * np.rint(passed / self._frame_bytes)
         signal = with_gaps(self._ecg(packets[wanted, _PAYLOAD_AT:], model), gaps.ravel())
         return self._without_zeros(signal[0]) if self._variant == "ads1292r" else signal
 

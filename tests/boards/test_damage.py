@@ -88,6 +88,16 @@ def test_damaged_counter_or_repeated_packet_does_not_stretch_time(name):
     assert np.array_equal(parsed(SETUPS[name], bytes(damaged))[0], samples)
 
 
+@pytest.mark.parametrize("name", ["ads1292r", "raw"])
+@pytest.mark.parametrize("count", range(2, 10))
+def test_without_a_counter_the_bytes_that_are_left_keep_the_time(name, count):
+    samples, data = sent(name)
+    at = len(data) // 2 + 4
+    got, _ = parsed(SETUPS[name], data[:at] + data[at + count :])
+    assert len(got) == LENGTH
+    assert np.array_equal(got[is_valid(got)], samples[is_valid(got)])
+
+
 def test_junk_longer_than_the_counters_period_keeps_the_time():
     samples, data = sent("bitalino")
     got, _ = parsed(SETUPS["bitalino"], data[:150] + b"\xff" * 120 + data[270:])
