@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import ROUND_DOWN, Context, Decimal
 from fractions import Fraction
@@ -86,6 +87,22 @@ class Number:
                 f"not {value!r}"
             )
         return _shortened(Decimal(match[1]))
+
+
+@dataclass(frozen=True)
+class Whole(Number):
+    """A whole number within limits, of at most four digits."""
+
+    def parse(self, value: object) -> int:
+        """The number that `value` means."""
+        with suppress(OptionError):
+            number = super().parse(value)
+            if number.is_integer() and number == float(str(value)):
+                return int(number)
+        raise OptionError(
+            f"{self.name} must be a whole number from {self.lowest:g} to {self.highest:g}, "
+            f"not {value!r}"
+        )
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The DCT and the DWT behind one face, each made for rows of one length."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,40 @@ def wavelet_transform(length: int, wavelet: str) -> Transform:
         lambda rows, out: dwt.dwt_rows(rows, out, sizes, filters, work),
         lambda rows, out: dwt.idwt_rows(rows, out, sizes, filters, work),
     )
+
+
+class Pyramid:
+    """The DWT of one piece, to `levels` levels or until one coefficient is left.
+
+    Band `b` is `coefficients[edges[b] : edges[b + 1]]`; band 0 is the approximation.
+    """
+
+    def __init__(self, length: int, wavelet: str, levels: int) -> None:
+        sizes = [length]
+        while len(sizes) <= levels and sizes[-1] > 1:
+            sizes.append((sizes[-1] + 1) // 2)
+        self._sizes = np.array(sizes, np.int64)
+        self._filters = _filter_bank(wavelet)
+        self._work = dwt.dwt_work(length, self._filters.shape[1])
+        self.edges = np.cumsum([0, sizes[-1], *sizes[:0:-1]], dtype=np.int64)
+        self.coefficient_count = int(self.edges[-1])
+
+    def forward(self, signal: F64) -> F64:
+        """The coefficients."""
+        out = np.empty((1, self.coefficient_count))
+        dwt.dwt_rows(signal.reshape(1, -1), out, self._sizes, self._filters, self._work)
+        return out.ravel()
+
+    def inverse(self, coefficients: F64) -> F64:
+        """The signal."""
+        out = np.empty((1, self._sizes[0]))
+        dwt.idwt_rows(coefficients.reshape(1, -1), out, self._sizes, self._filters, self._work)
+        return out.ravel()
+
+
+def pyramids(wavelet: str, levels: int) -> Callable[[int], Pyramid]:
+    """The Pyramid for a length. They hold working memory, so each codec keeps its own."""
+    return lru_cache(maxsize=8)(lambda length: Pyramid(length, wavelet, levels))
 
 
 def _filter_bank(wavelet: str) -> F64:

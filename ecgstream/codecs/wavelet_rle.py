@@ -1,0 +1,55 @@
+"""`wavelet-rle`: threshold the detail bands, keep a few bits of each coefficient, code the runs."""
+
+import numpy as np
+
+from ecgstream.arrays import F64
+from ecgstream.codecs.base import Method, Setup
+from ecgstream.codecs.bit_fields import BitReader, BitWriter
+from ecgstream.codecs.options import EFFORT, Choice, Number, Whole
+from ecgstream.codecs.piecewise import PiecewiseCodec, step_code
+from ecgstream.codecs.transforms import pyramids
+from ecgstream.kernels.threshold import STEPS
+
+WAVELET = Choice("wavelet", ("coif4", "haar", "db7", "db10", "bior3.5", "coif3", "coif5"))
+OPTIONS = (
+    Number("threshold", 0, 1),
+    WAVELET,
+    Whole("levels", 1, 20),
+    Whole("coefficient_bits", 2, 24),
+    EFFORT,
+)
+
+
+class WaveletRleCodec(PiecewiseCodec):
+    """The defaults are the paper's best setting. It gives no threshold."""
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        options = setup.options
+        self._pyramid = pyramids(options.get("wavelet", "coif4"), options.get("levels", 4))
+        self._threshold = options.get("threshold", 0.01)
+        self._largest_level = (1 << options.get("coefficient_bits", 8) - 1) - 1
+
+    def encode_piece(self, signal: F64, mean: int, fs: float, body: BitWriter) -> int:
+        """Write the body, and return the step's code."""
+        pyramid = self._pyramid(len(signal))
+        coefficients = pyramid.forward(signal)
+        self._lap("transform")
+        peak = np.abs(coefficients).max()
+        details = coefficients[pyramid.edges[1] :]
+        details[np.abs(details) < self._threshold * peak] = 0
+        code = step_code(peak / self._largest_level)
+        levels = np.rint(coefficients / STEPS[code]).astype(np.int32)
+        self._lap("threshold")
+        body.put_runs(levels)
+        return code
+
+    def decode_piece(self, body: BitReader, step: float, count: int) -> F64:
+        """The piece less its mean."""
+        pyramid = self._pyramid(count)
+        levels = body.get_runs(pyramid.coefficient_count)
+        self._lap("inverse coding")
+        return pyramid.inverse(levels * np.float64(step))
+
+
+METHODS = {"wavelet-rle": Method(OPTIONS, dict, WaveletRleCodec)}
