@@ -6,7 +6,7 @@ from ecgstream.arrays import F64, I64
 from ecgstream.codecs.base import Method, Setup
 from ecgstream.codecs.bit_fields import BitReader, BitWriter, require
 from ecgstream.codecs.options import EFFORT, Whole
-from ecgstream.codecs.piecewise import PiecewiseCodec, require_segment, step_code
+from ecgstream.codecs.piecewise import FLAT_LINE_SHARE, PiecewiseCodec, require_segment, step_code
 from ecgstream.kernels.block_match import describe_blocks
 from ecgstream.kernels.fractal import SCALE_UNITS, apply_maps, find_maps
 from ecgstream.kernels.threshold import PACKED, STEPS
@@ -59,7 +59,7 @@ class FractalCodec(PiecewiseCodec):
                 break
         self._lap("search")
         error, maps = min(tried, key=lambda trial: trial[0])
-        if error > np.square(signal).sum():  # worse than a flat line
+        if error > FLAT_LINE_SHARE * np.square(signal).sum():
             return PACKED
         for column in maps:
             body.put_column(column)

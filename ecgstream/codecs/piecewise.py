@@ -13,6 +13,9 @@ from ecgstream.kernels.bits import SLACK_BYTES, with_slack
 from ecgstream.kernels.pieces import MAX_HEAD_BYTES, join_pieces, split_pieces
 from ecgstream.kernels.threshold import PACKED, STEPS, restore_rows
 
+# A fit that leaves this much of the energy is as good as a flat line, which reads as asystole.
+FLAT_LINE_SHARE = 0.98
+
 
 class PiecewiseCodec(ABC):
     """A piece that the method cannot code, or cannot shrink, is stored as it is."""

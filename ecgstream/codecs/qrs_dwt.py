@@ -52,7 +52,7 @@ class QrsDwtCodec(PiecewiseCodec):
         self._lap("transform")
         code = step_code(np.abs(coefficients).max() / MOST_LEVEL)
         energy = float(np.square(signal + mean if self._keeps_offset else signal).sum())
-        self._threshold(coefficients, pyramid.edges, STEPS[code], energy)
+        threshold_bands(coefficients, pyramid.edges, STEPS[code], energy, self._weight)
         self._lap("threshold")
         put_complexes(body, beats, height_step)
         body.put_signed(level)
@@ -73,26 +73,29 @@ class QrsDwtCodec(PiecewiseCodec):
             draw_complexes(beats, height_step, count) + level
         )
 
-    def _threshold(self, coefficients: F64, edges: I64, step: float, energy: float) -> None:
-        """Zero what the best thresholds drop.
 
-        Errors and bits add up over the bands, and PRD is concave in the error. So the best
-        thresholds are those at which every band trades error for bits at one rate.
-        """
-        bands = [coefficients[first:stop] for first, stop in pairwise(edges)]
-        thresholds = np.outer([np.abs(band).max() for band in bands], _BIN_EDGES)
-        errors, bits = np.empty((2, *thresholds.shape))
-        work = np.empty(len(coefficients), np.int64)
-        for i, band in enumerate(bands):
-            quantised = np.rint(band / step) * step
-            price_thresholds(band, quantised, thresholds[i], work, errors[i], bits[i])
-        choices = (errors + np.multiply.outer(_TRADE_OFFS * step**2, bits)).argmin(axis=2)
-        each = np.arange(len(bands))
-        prd = 100 * np.sqrt(errors[each, choices].sum(axis=1) / max(energy, 1))
-        per_ratio = bits[each, choices].sum(axis=1) / (_REFERENCE_BITS * len(coefficients))
-        best = choices[(prd + self._weight * per_ratio).argmin()]
-        for band, threshold in zip(bands, thresholds[each, best], strict=True):
-            band[np.abs(band) <= threshold] = 0
+def threshold_bands(
+    coefficients: F64, edges: I64, step: float, energy: float, weight: float
+) -> None:
+    """Zero what the best thresholds drop. `energy` is the denominator of the PRD.
+
+    Errors and bits add up over the bands, and PRD is concave in the error. So the best
+    thresholds are those at which every band trades error for bits at one rate.
+    """
+    bands = [coefficients[first:stop] for first, stop in pairwise(edges)]
+    thresholds = np.outer([np.abs(band).max() for band in bands], _BIN_EDGES)
+    errors, bits = np.empty((2, *thresholds.shape))
+    work = np.empty(len(coefficients), np.int64)
+    for i, band in enumerate(bands):
+        quantised = np.rint(band / step) * step
+        price_thresholds(band, quantised, thresholds[i], work, errors[i], bits[i])
+    choices = (errors + np.multiply.outer(_TRADE_OFFS * step**2, bits)).argmin(axis=2)
+    each = np.arange(len(bands))
+    prd = 100 * np.sqrt(errors[each, choices].sum(axis=1) / max(energy, 1))
+    per_ratio = bits[each, choices].sum(axis=1) / (_REFERENCE_BITS * len(coefficients))
+    best = choices[(prd + weight * per_ratio).argmin()]
+    for band, threshold in zip(bands, thresholds[each, best], strict=True):
+        band[np.abs(band) <= threshold] = 0
 
 
 METHODS = {"qrs-dwt": Method(OPTIONS, dict, QrsDwtCodec)}

@@ -9,7 +9,13 @@ from ecgstream.arrays import F64, I32
 from ecgstream.codecs.base import Method, Setup
 from ecgstream.codecs.bit_fields import BitReader, BitWriter, require
 from ecgstream.codecs.options import EFFORT, Number, Whole
-from ecgstream.codecs.piecewise import PiecewiseCodec, require_segment, step_code, to_counts
+from ecgstream.codecs.piecewise import (
+    FLAT_LINE_SHARE,
+    PiecewiseCodec,
+    require_segment,
+    step_code,
+    to_counts,
+)
 from ecgstream.codecs.r_peaks import find_r_peaks
 from ecgstream.errors import OptionError
 from ecgstream.kernels.block_match import describe_blocks
@@ -76,7 +82,7 @@ class SingleCycleCodec(PiecewiseCodec):
         else:
             fit = self._fit_within(self._max_prdn, signal, mean, cycle, fs)
         self._lap("search")
-        if fit is None:
+        if fit is None or (fit.prdn / 100) ** 2 > FLAT_LINE_SHARE:
             return PACKED
         for number in (fit.size, unit, len(values)):
             body.put_number(number)

@@ -141,7 +141,7 @@ def test_options_from_the_command_line(cli, tmp_path, method, options):
 
 
 def test_every_record_of_mit_bih_round_trips(data_dir):
-    """The first minute; `python -m bench rate_distortion` does the whole of each."""
+    """The first minute; `python -m bench round_trips` does the whole of each."""
     headers = sorted((data_dir / "mitdb").glob("*.hea"))
     assert len(headers) == 48
     for header in headers:
