@@ -1,12 +1,12 @@
 """Measures one file against another, and encodes a file with a check of what was written."""
 
 import math
-from collections.abc import Mapping
-from contextlib import ExitStack
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ecgstream.errors import EcgStreamError, InputError
 from ecgstream.files.ecgs import StreamFile, is_stream
@@ -31,6 +31,9 @@ from ecgstream.quality.measures import Errors, ErrorTally, Size, SizeTally
 from ecgstream.stream.header import Header
 from ecgstream.stream.seek import Outline
 
+if TYPE_CHECKING:
+    from ecgstream.quality.diagnosis import Diagnosis
+
 
 @dataclass(frozen=True)
 class Comparison:
@@ -42,15 +45,34 @@ class Comparison:
     header: Header | None = None
     encode_s: Mapping[str, float] = field(default_factory=dict)
     decode_s: Mapping[str, float] = field(default_factory=dict)
+    diagnoses: tuple["Diagnosis", ...] = ()  # one a lead, if they were asked for
 
 
-def compare(
-    original: Source,
-    other: Source,
-    outline: Outline | None = None,
-    progress: Progress = no_progress,
-) -> Comparison:
-    """Compare block by block. `outline` is that of the stream which `other` is decoded from."""
+def paired_blocks(
+    original: Source, other: Source, progress: Progress = no_progress
+) -> Iterator[tuple[Recording, Recording]]:
+    """Blocks of the same stretch of time. The shorter side is made up with a gap."""
+    leads, steps = original.leads, _common_steps(original, other)
+    if original.length * steps[1] != other.length * steps[0]:
+        warn(f"the original has {original.length} samples and the other {other.length}")
+    count = max(1, block_length(leads) // steps[0])
+    sides = (
+        regrouped(source.signals(), source.leads, count * step)
+        for source, step in zip((original, other), steps, strict=True)
+    )
+    total, done = max(original.length / steps[0], other.length / steps[1]), 0
+    for first, second in zip_longest(*sides, fillvalue=gap(leads, 0)):
+        size = [max(len(a), len(b)) for a, b in zip(first, second, strict=True)]
+        yield (
+            Recording._of(list(map(padded, first, size)), original.fs, leads),
+            Recording._of(list(map(padded, second, size)), other.fs, other.leads),
+        )
+        done += count
+        progress("checking", min(1.0, done / total))
+
+
+def _common_steps(original: Source, other: Source) -> list[int]:
+    """The base samples of each side in one stretch of time: their base rates may differ."""
     leads = original.leads
     rates = [[s.fs * lead.rate_multiple for lead in s.leads] for s in (original, other)]
     if len(leads) != len(other.leads):
@@ -61,49 +83,59 @@ def compare(
     for ours, theirs in zip(*rates, strict=True):
         if not math.isclose(ours, theirs, rel_tol=1e-3):
             raise InputError(f"the original is at {ours:g} Hz and the other at {theirs:g} Hz")
-    # The two may count the same rates from different base rates.
     unit = math.lcm(leads[0].rate_multiple, other.leads[0].rate_multiple)
-    steps = [unit // s.leads[0].rate_multiple for s in (original, other)]
-    if original.length * steps[1] != other.length * steps[0]:
-        warn(f"the original has {original.length} samples and the other {other.length}")
+    return [unit // s.leads[0].rate_multiple for s in (original, other)]
+
+
+def compare(
+    original: Source,
+    other: Source,
+    outline: Outline | None = None,
+    progress: Progress = no_progress,
+    diagnose: bool = False,
+) -> Comparison:
+    """Compare block by block. `outline` is that of the stream which `other` is decoded from."""
+    leads, steps = original.leads, _common_steps(original, other)
     same_base = outline is not None and steps[0] == steps[1]
     errors = ErrorTally(leads, outline.header.segment_samples if outline and same_base else None)
-    sizes = SizeTally(other.fs, other.leads)
-    count = max(1, block_length(leads) // steps[0])
-    sides = (
-        regrouped(source.signals(), source.leads, count * step)
-        for source, step in zip((original, other), steps, strict=True)
-    )
-    total, done = max(original.length / steps[0], other.length / steps[1]), 0
-    for first, second in zip_longest(*sides, fillvalue=gap(leads, 0)):
-        sizes.add(Recording._of(second, other.fs, other.leads))
-        size = [max(len(a), len(b)) for a, b in zip(first, second, strict=True)]
-        errors.add(
-            Recording._of(list(map(padded, first, size)), original.fs, leads),
-            Recording._of(list(map(padded, second, size)), other.fs, other.leads),
-        )
-        done += count
-        progress("checking", min(1.0, done / total))
+    sizes, waves = SizeTally(other.fs, other.leads), None
+    if diagnose:  # loaded late, so that `encode` does not wait for SciPy
+        from ecgstream.quality.diagnosis import DiagnosisTally
+
+        waves = DiagnosisTally(original.fs, leads)
+    for first, second in paired_blocks(original, other, progress):
+        sizes.add(second)
+        errors.add(first, second)
+        if waves:
+            waves.add(first, second)
+    sizes.length = other.length  # without what made it up to the original's
     return Comparison(
         errors.errors(),
         tuple(errors.errors(index) for index in range(len(leads))),
         sizes.size(outline.stop_byte - outline.first_byte) if outline else None,
         outline.header if outline else None,
+        diagnoses=waves.finish() if waves else (),
     )
 
 
 def compare_stream(
-    original: Source, file: StreamFile, number: int | None = None, progress: Progress = no_progress
+    original: Source,
+    file: StreamFile,
+    number: int | None = None,
+    progress: Progress = no_progress,
+    diagnose: bool = False,
 ) -> Comparison:
     """Compare with what the decoder returns from a stream's bytes."""
     outline = file.outlines[file.index_of(number)]
-    return replace(
-        compare(original, file.source(number), outline, progress), decode_s=file.stages_s
-    )
+    comparison = compare(original, file.source(number), outline, progress, diagnose)
+    return replace(comparison, decode_s=file.stages_s)
 
 
-def compare_files(original: str, other: str, options: ReadOptions) -> tuple[Source, Comparison]:
-    """The original's description, and the comparison. A file with no rate takes the other's.
+@contextmanager
+def open_pair(
+    original: str, other: str, options: ReadOptions
+) -> Iterator[tuple[Source, Source | StreamFile]]:
+    """Open a file and its decoded copy or its stream. A file with no rate takes the other's.
 
     `options` are the original's, but for `stream`, which chooses within the other file.
     """
@@ -113,8 +145,8 @@ def compare_files(original: str, other: str, options: ReadOptions) -> tuple[Sour
             with naming(other):
                 fs = file.source(options.stream).fs
             own = replace(options, stream=None, assumed_fs=fs)
-            source = stack.enter_context(open_source(original, own))
-            return source, compare_stream(source, file, options.stream, options.progress)
+            yield stack.enter_context(open_source(original, own)), file
+            return
         source = stack.enter_context(open_source(original, options))
         plain = ReadOptions(
             decimal=options.decimal, progress=options.progress, assumed_fs=source.fs
@@ -128,7 +160,17 @@ def compare_files(original: str, other: str, options: ReadOptions) -> tuple[Sour
             if decoded.notes:
                 raise InputError(f"{other}: its values are not integers, so they are no counts")
             decoded = replace(decoded, leads=(Lead(),) * len(decoded.leads))
-        return source, compare(source, decoded, None, options.progress)
+        yield source, decoded
+
+
+def compare_files(
+    original: str, other: str, options: ReadOptions, diagnose: bool = False
+) -> tuple[Source, Comparison]:
+    """The original's description, and the comparison. `options` are those of `open_pair`."""
+    with open_pair(original, other, options) as (source, second):
+        if isinstance(second, Source):
+            return source, compare(source, second, None, options.progress, diagnose)
+        return source, compare_stream(source, second, options.stream, options.progress, diagnose)
 
 
 def encode_checked(

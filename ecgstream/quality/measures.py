@@ -101,7 +101,7 @@ class _LeadSums:
         self._worst_closed = 0.0
 
     def add(self, original: I32, other: I32, other_lead: Lead) -> None:
-        error = _in_counts_of(self.lead, other, other_lead) - original
+        error = in_counts_of(self.lead, other, other_lead) - original
         ours, theirs = is_valid(original), is_valid(other)
         both = ours & theirs
         if (count := int(np.count_nonzero(both))) < len(both):
@@ -225,7 +225,7 @@ def _energy(values: F64) -> float:
     return float(np.einsum("i,i", values, values))  # np.dot would wake BLAS's threads
 
 
-def _in_counts_of(lead: Lead, signal: I32, own: Lead) -> F64:
+def in_counts_of(lead: Lead, signal: I32, own: Lead) -> F64:
     """A signal in the counts of `lead`, where both are calibrated and not alike."""
     values = signal.astype(np.float64)
     if lead.gain is None or own.gain is None:
