@@ -1,0 +1,172 @@
+"""Codes each piece: resample, delineate, transform, search for the step, and pack."""
+
+import math
+
+import numpy as np
+
+from ecgstream.analysis.qrs import find_beats, noise_near, qrs_limits, qrs_strength
+from ecgstream.analysis.trace import (
+    LOWEST_RATE_HZ,
+    RATE_HZ,
+    length_at_analysis_rate,
+    resampled,
+    smoothed,
+    value_at,
+)
+from ecgstream.analysis.wdd import pair_beats
+from ecgstream.arrays import F64, I32, I64, U8, Bools
+from ecgstream.codecs.base import Batch, Payloads, Setup
+from ecgstream.codecs.bit_fields import UnsoundError
+from ecgstream.codecs.dct_rle_huffman.body import pack_body, read_body
+from ecgstream.codecs.dct_rle_huffman.fields import FieldReader
+from ecgstream.codecs.dct_rle_huffman.model import Quantised, Stretches
+from ecgstream.codecs.options import squared_rms_q8
+from ecgstream.errors import OptionError
+from ecgstream.kernels.bits import SLACK_BYTES, with_slack
+from ecgstream.kernels.pieces import MAX_HEAD_BYTES, join_pieces, split_pieces
+from ecgstream.kernels.threshold import PACKED, STEPS
+
+# Under max_wdd, this holds as well where a piece has no beat to measure: the paper's upper limit.
+PRDN_WITHOUT_BEATS = 9.0
+_SHORTEST_S, _SHORTEST_FOR_WDD_S = 2.0, 5.0
+# The difference of two levels must fit an Exp-Golomb code.
+_MAX_LEVEL = 1 << 24
+
+
+class DctRleHuffmanCodec:
+    """Every piece stands alone."""
+
+    def __init__(self, setup: Setup) -> None:
+        options, leads = setup.options, setup.leads
+        shortest_s = _SHORTEST_FOR_WDD_S if "max_wdd" in options else _SHORTEST_S
+        if setup.segment_samples < round(shortest_s * setup.fs):
+            raise OptionError(
+                f"dct-rle-huffman{' with max_wdd' if 'max_wdd' in options else ''} codes whole "
+                f"beats: its shortest segment is {shortest_s:g} s"
+            )
+        self._lap, self._leads = setup.lap, leads
+        self._rates = [setup.fs * lead.rate_multiple for lead in leads]
+        self._max_wdd, self._max_prdn = options.get("max_wdd"), options.get("max_prdn")
+        self._steps = options["step"].counts(leads) if "step" in options else None
+        self._mse_q8 = squared_rms_q8(options["max_rms"], leads) if "max_rms" in options else None
+
+    def encode(self, batch: Batch) -> Payloads:
+        """Compress each segment."""
+        counts = batch.counts.ravel()
+        codes, means = np.zeros((2, len(counts)), np.int64)
+        bodies = [np.empty(0, np.uint8)] * len(counts)
+        for index in np.flatnonzero(counts).tolist():
+            piece = batch.samples[batch.starts.flat[index] :][: counts[index]]
+            means[index] = mean = (int(piece.sum(dtype=np.int64)) + len(piece) // 2) // len(piece)
+            codes[index], bodies[index] = self._encode(piece, mean, index % len(self._leads))
+        sizes = np.array([len(body) for body in bodies], np.int64)
+        spans = np.column_stack((np.cumsum(sizes) - sizes, sizes))
+        room = 4 * int(counts.sum()) + MAX_HEAD_BYTES * len(counts) + SLACK_BYTES
+        out, ends = np.empty(room, np.uint8), np.empty(len(batch.counts), np.int64)
+        join_pieces(*batch[:3], codes, means, spans, np.concatenate(bodies), out, ends)
+        self._lap("coding")
+        return Payloads(out, ends, np.zeros(len(ends), np.uint8))
+
+    def decode(self, data: U8, ends: I64, batch: Batch) -> Bools:
+        """Fill the batch's pieces, and say which payloads were sound."""
+        data, sound = with_slack(data), np.empty(len(ends), np.bool_)
+        codes, means = np.zeros((2, batch.counts.size), np.int64)
+        spans = np.zeros((batch.counts.size, 2), np.int64)
+        split_pieces(data, ends, *batch[:3], codes, means, spans, sound)
+        for index in np.flatnonzero(codes != PACKED).tolist():
+            row, lead = divmod(index, len(self._leads))
+            if not sound[row]:
+                continue
+            piece = batch.samples[batch.starts[row, lead] :][: batch.counts[row, lead]]
+            reader = FieldReader(data, *spans[index].tolist())
+            try:
+                body = read_body(reader, len(piece), self._resampled_count(len(piece), lead))
+            except UnsoundError:
+                sound[row] = False
+                continue
+            self._lap("inverse coding")
+            body.restore(STEPS[codes[index]], means[index], piece)
+            self._lap("inverse transform")
+        return sound
+
+    def _resampled_count(self, count: int, lead: int) -> int:
+        return length_at_analysis_rate(count, max(self._rates[lead], RATE_HZ))
+
+    def _encode(self, piece: I32, mean: int, lead: int) -> tuple[int, U8]:
+        """The step's code and the body."""
+        signal, rate = piece - np.float64(mean), self._rates[lead]
+        analysed = signal
+        if rate >= LOWEST_RATE_HZ:
+            analysed = resampled(signal, length_at_analysis_rate(len(signal), rate))
+        uv_per_count = 1 / scale if (scale := self._leads[lead].counts_per_uv) else None
+        by_wdd = self._max_wdd is not None and rate >= LOWEST_RATE_HZ
+        by_wdd = by_wdd and bool(pair_beats(analysed, analysed, uv_per_count).whole.any())
+        allowed = self._allowed_squared_error(piece, lead, by_wdd)
+        trace = analysed if rate > RATE_HZ else signal
+        if (
+            len(trace) < len(signal)
+            and _energy(resampled(trace, len(signal)) - signal) > allowed / 2
+        ):
+            trace = signal  # too much of what is allowed would go before any bit is saved
+        self._lap("resampling")
+        stretches, knots = Stretches(np.array([len(trace)])), np.empty(0)
+        if rate >= LOWEST_RATE_HZ:
+            stretches, knots = _delineated(analysed, len(trace))
+        self._lap("delineation")
+
+        def quantised(code: int) -> Quantised | None:
+            whole_knots = np.rint(knots / STEPS[code])
+            residue = trace - stretches.baseline(whole_knots * STEPS[code])
+            levels = np.rint(stretches.transformed(residue) / STEPS[code])
+            if max(abs(levels).max(), abs(whole_knots).max(initial=0)) > _MAX_LEVEL:
+                return None
+            return Quantised(stretches, whole_knots.astype(np.int64), levels.astype(np.int64))
+
+        def passes(trial: Quantised, code: int) -> bool:
+            decoded = np.empty_like(piece)
+            trial.restore(STEPS[code], mean, decoded)
+            if _energy(decoded.astype(np.float64) - piece) > allowed:
+                return False
+            if self._max_wdd is None or not by_wdd:
+                return True
+            other = resampled(decoded - np.float64(mean), len(analysed))
+            return bool(pair_beats(analysed, other, uv_per_count).wdd() <= self._max_wdd)
+
+        if self._steps is not None:
+            code = max(1, int(np.searchsorted(STEPS, float(self._steps[lead]), "right")) - 1)
+            chosen = quantised(code)
+        else:  # a step is kept only once it has passed; if none does, the piece is sent exactly
+            code, chosen = PACKED, None
+            for stride in (128, 64, 32, 16, 8, 4, 2, 1):
+                if (trial := quantised(code + stride)) and passes(trial, code + stride):
+                    code, chosen = code + stride, trial
+        self._lap("transform")
+        if chosen is None:
+            return PACKED, np.empty(0, np.uint8)
+        body = pack_body(chosen, len(trace) < len(signal))
+        self._lap("coding")
+        return code, body
+
+    def _allowed_squared_error(self, piece: I32, lead: int, by_wdd: bool) -> float:
+        limits = [math.inf]
+        if self._mse_q8 is not None:
+            limits.append(self._mse_q8[lead] * len(piece) >> 8)
+        stand_in = PRDN_WITHOUT_BEATS if self._max_wdd is not None and not by_wdd else None
+        for prdn in (self._max_prdn, stand_in):
+            if prdn is not None:
+                limits.append(_energy(piece - piece.mean()) * (prdn / 100) ** 2)
+        return min(limits) * (1 - 1e-12)  # the sums are rounded once they pass 53 bits
+
+
+def _energy(values: F64) -> float:
+    return float(np.square(values).sum())
+
+
+def _delineated(analysed: F64, length: int) -> tuple[Stretches, F64]:
+    """The stretches of a trace of that length, and the level before each of its QRS complexes."""
+    beats = find_beats(qrs_strength(analysed))
+    onsets, ends = qrs_limits(analysed, beats, noise_near(analysed, beats))
+    cuts = np.rint((np.column_stack((onsets, ends)) + 0.5) * length / len(analysed))
+    whole = (cuts[:, 0] > 0) & (cuts[:, 1] < length)
+    lengths = np.diff(cuts[whole].ravel(), prepend=0, append=length).astype(np.int64)
+    return Stretches(lengths), value_at(smoothed(analysed, 8), onsets[whole] - 3)
