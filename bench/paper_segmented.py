@@ -1,0 +1,148 @@
+"""The segmented paper: RMSE of the standardised signal, percent saved, and PRD of the signal in mV.
+
+It names no segment length, nor the 1 MB of its figures. Here they are 10 s, and the first 131,072
+samples of record 100.
+"""
+
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from scipy.fft import dct
+
+import ecgstream
+from bench.charts import IMAGES, chart, curve, log_scale, published
+from bench.harness import MITDB_FS, Report, best_times_s, mitdb_first_leads
+from bench.trials import Trial, beside, run, search
+from ecgstream.arrays import I16
+
+METHODS = ("dct-rle", "dwt-rle", "dct-arith", "dwt-arith")
+THRESHOLDS = (0.005, 0.0075, 0.01, 0.015, 0.02, 0.03, 0.04, 0.05)
+SEGMENTS_S = (0.5, 1, 2, 5, 10, 20, 60)
+FIGURE_SAMPLES, SEGMENT_SAMPLES = 1 << 17, 10 * MITDB_FS
+TIMES_CHART = Path(__file__).parents[1] / "build" / "paper-segmented-times.png"
+
+# RMSE and percent saved, for dct-rle.
+FIGURE_9 = ((0.065, 55), (0.188, 94))
+# The wavelet, if any, CR and PRD, on record 106.
+TABLE_1 = (
+    *((None, 5.01, 9.02), (None, 7.022, 9.88), ("haar", 4.31, 12.89), ("db7", 4.32, 10.43)),
+    *(("db10", 4.1, 10.2), ("bior3.5", 4.3, 12.1), ("coif3", 4.22, 7.99), ("coif4", 4.16, 9.01)),
+    ("coif5", 4.42, 8.9),
+)
+# CR and PRD by record. Tables 2 and 4 repeat record 117.
+TABLE_3 = {
+    100: (19.85, 3.28), 101: (17.95, 3.6), 102: (21.35, 4.18), 103: (19.33, 4.09),
+    104: (21.16, 5.3), 105: (20.02, 4.57), 106: (18.66, 4.92), 107: (21.94, 5.58),
+    108: (23.18, 4.71), 109: (22.36, 5.01), 111: (21.17, 5.58), 112: (22.91, 2.07),
+    113: (20.81, 4.53), 114: (22.48, 4.17), 115: (22.25, 3.13), 116: (19.47, 2.89),
+    117: (25.74, 1.91), 118: (23.83, 3.31), 119: (26.01, 4.41), 121: (32.47, 2.36),
+    122: (21.71, 2.39), 123: (24.38, 2.69), 124: (27.12, 2.2), 200: (22.64, 7.64),
+    201: (16.04, 3.71), 202: (24.73, 4.72), 203: (19.37, 7.14), 205: (19.68, 3.04),
+    207: (28.23, 6.15), 208: (21.36, 7.83), 209: (15.38, 4.61), 210: (21.87, 5.92),
+    212: (16.77, 5.52), 213: (15.61, 4.04), 214: (24.15, 5.74), 215: (20.18, 8.65),
+    217: (22.48, 4.95), 219: (23.35, 4.8), 220: (20.8, 3.2), 221: (22.14, 5.36),
+    222: (21.66, 5.49), 223: (21.0, 2.73), 228: (27.12, 8.41), 230: (18.52, 5.28),
+    231: (19.61, 4.89), 232: (17.09, 5.24), 233: (19.74, 6.68), 234: (19.1, 4.51),
+}  # fmt: skip
+
+
+def measure(report: Report) -> None:
+    """Tables 1 to 4, and Figures 4 to 9."""
+    records = mitdb_first_leads()
+    for wavelet, ratio, prd in TABLE_1:
+        method = "dwt-rle" if wavelet else "dct-rle"
+        trial = _at_prd(records["106"], method, prd, wavelet=wavelet)
+        beside(report, f"Table 1, {wavelet or 'DCT'} at PRD {prd}, CR", trial.ratio, ratio)
+
+    rows = []
+    for record, (ratio, prd) in TABLE_3.items():
+        samples = records[str(record)]
+        trial = _at_prd(samples, "dct-rle", prd)
+        beside(report, f"Table 3, {record} at PRD {prd}, CR", trial.ratio, ratio)
+        errors = trial.errors
+        # Whether another way of counting, or a stronger method, comes near the paper's ratio.
+        rows.append(
+            {
+                ("CR", 21.56): trial.ratio,
+                ("PRD", 4.65): errors.prd_baseline_removed,
+                ("SNR", 54.17): errors.snr_db,
+                ("samples for each coefficient kept", 21.56): 1 / _kept(samples, trial),
+                ("CR of dwt-arith with coif4", 21.56): _at_prd(
+                    samples, "dwt-arith", prd, wavelet="coif4"
+                ).ratio,
+                ("CR of beat", 21.56): run(samples, "beat", max_rms=errors.rmse_counts).ratio,
+            }
+        )
+    for name, theirs in rows[0]:
+        beside(
+            report, f"Table 3, mean {name}", np.mean([row[name, theirs] for row in rows]), theirs
+        )
+
+    samples = records["100"][:FIGURE_SAMPLES]
+    for rmse, saved in FIGURE_9:
+        attempt = partial(run, samples, "dct-rle")
+        trial = search(attempt, "threshold", (1e-4, 1), lambda t, rmse=rmse: _rmse(t) <= rmse)
+        beside(report, f"Figure 9, RMSE {rmse}, % saved", _saved(trial), saved)
+        beside(report, f"Figure 9, RMSE {rmse}, % zeroed", 100 - 100 * _kept(samples, trial), saved)
+    _draw(samples)
+
+
+def _draw(samples: I16) -> None:
+    with (
+        chart(IMAGES / "paper-segmented.png", 2) as (by_error, by_size),
+        chart(TIMES_CHART, 3) as (time_by_error, time_by_size, by_time),
+    ):
+        error, size = "RMSE (standard deviations)", "Segment (s)"
+        saved, time = "Saved (%)", "Encoding and decoding (ms)"
+        by_error.set(
+            title="Thresholds from 0.005 to 0.05, 10 s segments", xlabel=error, ylabel=saved
+        )
+        by_size.set(title="Threshold 0.01", xlabel=size, ylabel=saved)
+        time_by_error.set(xlabel=error, ylabel=time)
+        time_by_size.set(xlabel=size, ylabel=time)
+        by_time.set(xlabel=time, ylabel=saved)
+        for method in METHODS:
+            timed = [_timed(samples, method, threshold=threshold) for threshold in THRESHOLDS]
+            curve(by_error, method, [(_rmse(trial), _saved(trial)) for trial, _ in timed])
+            curve(time_by_error, method, [(_rmse(trial), ms) for trial, ms in timed])
+            curve(by_time, method, [(ms, _saved(trial)) for trial, ms in timed])
+            timed = [_timed(samples, method, threshold=0.01, segment_s=s) for s in SEGMENTS_S]
+            curve(by_size, method, [(t.options["segment_s"], _saved(t)) for t, _ in timed])
+            curve(time_by_size, method, [(t.options["segment_s"], ms) for t, ms in timed])
+        published(by_error, FIGURE_9, "published, dct-rle")
+        for axes in (by_size, time_by_size):
+            log_scale(axes, "x", SEGMENTS_S)
+        for axes in (by_error, time_by_error):
+            axes.figure.legend(
+                *axes.get_legend_handles_labels(), loc="outside lower center", ncols=5
+            )
+
+
+def _timed(samples: I16, method: str, **options: float) -> tuple[Trial, float]:
+    def both_ways() -> None:
+        ecgstream.decode(ecgstream.encode(samples, MITDB_FS, method, **options))
+
+    return run(samples, method, **options), 1000 * best_times_s({method: both_ways})[method]
+
+
+def _at_prd(samples: I16, method: str, prd: float, **options: str | None) -> Trial:
+    attempt = partial(run, samples, method, **options)
+    return search(
+        attempt, "threshold", (1e-3, 0.2), lambda t: t.errors.prd_baseline_removed <= prd, 9
+    )
+
+
+def _rmse(trial: Trial) -> float:
+    return trial.errors.prdn / 100
+
+
+def _saved(trial: Trial) -> float:
+    return 100 * (1 - 1 / trial.ratio)
+
+
+def _kept(samples: I16, trial: Trial) -> float:
+    """The share of DCT coefficients that pass the trial's threshold."""
+    rows = samples[: len(samples) // SEGMENT_SAMPLES * SEGMENT_SAMPLES].reshape(-1, SEGMENT_SAMPLES)
+    sizes = np.abs(dct(rows - rows.mean(axis=1, keepdims=True), norm="ortho"))
+    return float(np.mean(sizes >= trial.options["threshold"] * sizes.max(axis=1, keepdims=True)))
