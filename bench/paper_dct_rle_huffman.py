@@ -87,6 +87,10 @@ def measure(report: Report) -> None:
             target = {"at_least": ratio} if error == "prd" else {}
             found = _at(points, error, prd, "ratio")
             beside(report, f"{view}: CR at {error.upper()} {prd}", found, ratio, **target)
+            if error == "prd":
+                beside(
+                    report, f"{view}: CR at PRDN {prd}", _at(points, "prdn", prd, "ratio"), ratio
+                )
             for name, theirs in ((error, prd), ("wdd", wdd), ("wdd_no_floors", wdd)):
                 beside(
                     report,
