@@ -5,7 +5,10 @@ from importlib import import_module
 
 from bench.harness import Report
 
-BENCHMARKS = ("segmented",)
+BENCHMARKS = (
+    *("segmented", "tmin", "long_files", "round_trips"),
+    *("delineation", "diagnostic", "papers", "rate_distortion"),
+)
 
 
 def main(names: list[str]) -> int:

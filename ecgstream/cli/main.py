@@ -13,9 +13,9 @@ from ecgstream.cli.console import say_error, say_warning
 from ecgstream.errors import EcgStreamError, EcgStreamWarning, OptionError
 
 # Each is a module here with a function of the same name. Modules import what is heavy inside it.
-COMMANDS: tuple[str, ...] = (
-    # Live
-    # Files
+COMMANDS = (
+    *("demo", "record", "receive", "replay", "ports"),
+    *("encode", "decode", "info", "compare", "opinion"),
 )
 
 _FAILURE, _WRONG_CALL, _INTERRUPTED = 1, 2, 130

@@ -18,6 +18,12 @@ METHODS = {
     "dwt-rle": (2, "segmented"),
     "dct-arith": (3, "segmented"),
     "dwt-arith": (4, "segmented"),
+    "dct-rle-huffman": (5, "dct_rle_huffman"),
+    "qrs-dwt": (6, "qrs_dwt"),
+    "fractal": (7, "fractal"),
+    "single-cycle": (8, "single_cycle"),
+    "wavelet-rle": (9, "wavelet_rle"),
+    "spiht": (10, "spiht"),
 }
 
 
