@@ -3,7 +3,7 @@
 import io
 import threading
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from typing import Any
 
@@ -14,6 +14,7 @@ from ecgstream.boards.registry import load_board
 from ecgstream.codecs.registry import DEFAULT_METHOD, load_method
 from ecgstream.errors import EcgStreamWarning, InputError
 from ecgstream.live.endpoints import open_endpoint
+from ecgstream.live.outputs import Output
 from ecgstream.live.player import Player, Playing
 from ecgstream.live.recorder import Recorder, checked_duration
 from ecgstream.model.choice import LeadChoice
@@ -63,7 +64,7 @@ class Demo:
             self.endpoint.name, options, codec, choice, duration_s=len(self.original) / fs
         )
 
-    def run(self, stop: threading.Event) -> tuple[Size, Errors]:
+    def run(self, stop: threading.Event, others: Sequence[Output] = ()) -> tuple[Size, Errors]:
         """Record, decode the stream's bytes, and compare them with what the board was given."""
         over = threading.Event()
         board = threading.Thread(target=self._player.run, args=(self.endpoint, over), daemon=True)
@@ -72,7 +73,7 @@ class Demo:
             with closing(_Memory()) as memory, warnings.catch_warnings():
                 # This board runs fast on purpose.
                 warnings.filterwarnings("ignore", "the board's rate", EcgStreamWarning)
-                self.recorder.run([memory], stop)
+                self.recorder.run([memory, *others], stop)
         finally:
             over.set()
             board.join()

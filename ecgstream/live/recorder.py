@@ -60,6 +60,8 @@ class Recorder:
         self._encoder: Encoder | None = None
         self._left: int | None = None
         self._uncounted: list[I32] = []
+        # Is shown each block, a row a lead, with the index of its first sample. It must not wait.
+        self.watcher: Callable[[int, I32], None] = lambda start, signals: None
 
     def prepare(self, say: Callable[[str], None]) -> None:
         """Compile everything, and refuse options or a Ts that are wrong whatever the board says."""
@@ -148,6 +150,7 @@ class Recorder:
                 self._write(encoder.skip(min(_GAP_STEP_SAMPLES, length - first)))
         elif length:
             signals = piece[self._indices, :length]
+            self.watcher(status.samples - length, signals)
             frames = encoder.push(Recording._of(list(signals), header.fs, header.leads))
             self._write(frames)
             self._uncounted.append(signals)
