@@ -10,14 +10,18 @@ from ecgstream.cli import board_options as flags
 from ecgstream.cli.console import say, show_json, show_table
 from ecgstream.cli.live_console import status_line, stop_on_signal, timing_rows
 from ecgstream.cli.options import CodecOptions, Json, with_codec_options
+from ecgstream.cli.page_options import Listen, View, live_page
 
 
 @with_codec_options
 def demo(
     speed: Annotated[
-        float, typer.Option(metavar="X", help="Times true speed; 0 is as fast as it is read.")
-    ] = 60.0,
+        float | None,
+        typer.Option(metavar="X", help="Times true speed: 60, or 1 with --view. 0 has no limit."),
+    ] = None,
     duration: flags.Duration = None,
+    view: View = False,
+    listen: Listen = None,
     as_json: Json = False,
     *,
     codec: CodecOptions,
@@ -25,12 +29,18 @@ def demo(
     """Send a real ECG through a virtual board, a port, the encoder and the decoder."""
     from ecgstream.live.demo import SIGNAL, Demo
 
+    if speed is None:
+        speed = 1.0 if view or listen else 60.0
     with closing(Demo(codec, speed, duration)) as run:
         status, port = run.recorder.status, run.endpoint.name
         run.recorder.prepare(say)
         say(f"recording {SIGNAL} from a virtual board on {port}")
-        with stop_on_signal() as stop, status_line(status):
-            size, errors = run.run(stop)
+        with (
+            live_page(view, listen, SIGNAL, run.recorder) as page,
+            stop_on_signal() as stop,
+            status_line(status),
+        ):
+            size, errors = run.run(stop, page)
     assert status.header is not None
     header, uv_per_count = status.header, 1 / (run.original.leads[0].counts_per_uv or 1)
     if as_json:

@@ -16,3 +16,9 @@ Stream = Annotated[
     typer.Option("--stream", metavar="N", help="Which stream, where a file holds several."),
 ]
 Workers = Annotated[int, typer.Option("--workers", metavar="N", min=1, help="Threads to use.")]
+Input = Annotated[
+    str, typer.Argument(metavar="IN", help="A stream, or any file that encode reads.")
+]
+Other = Annotated[
+    str | None, typer.Argument(metavar="[OTHER]", help="IN's stream, or a decoded copy of it.")
+]

@@ -8,6 +8,7 @@ import typer
 from ecgstream.cli import board_options as flags
 from ecgstream.cli.live_console import show_summary, status_line, stop_on_signal
 from ecgstream.cli.options import Force, Json
+from ecgstream.cli.page_options import Listen, View, live_page
 
 
 def receive(
@@ -20,6 +21,20 @@ def receive(
     follow: Annotated[
         bool, typer.Option("--follow", help="When a stream ends, wait for the next.")
     ] = False,
+    two_way: Annotated[
+        bool | None,
+        typer.Option(
+            "--two-way/--one-way",
+            help="Ask the sender for lost frames from the first byte, or never write to the port. "
+            "By default it asks once a frame of ours has come.",
+        ),
+    ] = None,
+    wait: Annotated[
+        float,
+        typer.Option(metavar="S", help="How long to wait for a lost frame. 0 asks for a restart."),
+    ] = 30.0,
+    view: View = False,
+    listen: Listen = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
@@ -27,8 +42,12 @@ def receive(
     from ecgstream.live.port import Port
     from ecgstream.live.receiver import Receiver
 
-    receiver = Receiver(Port(port, baud), output, force, duration, follow)
+    receiver = Receiver(Port(port, baud), output, force, duration, follow, two_way, wait)
     receiver.prepare()
-    with stop_on_signal() as stop, status_line(receiver.status):
-        receiver.run([], stop)
+    with (
+        live_page(view, listen, port, receiver) as page,
+        stop_on_signal() as stop,
+        status_line(receiver.status),
+    ):
+        receiver.run(page, stop)
     show_summary(receiver.status, as_json)

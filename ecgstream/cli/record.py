@@ -10,6 +10,7 @@ from ecgstream.cli import board_options as flags
 from ecgstream.cli.console import say
 from ecgstream.cli.live_console import show_summary, status_line, stop_on_signal
 from ecgstream.cli.options import CodecOptions, Force, Json, with_codec_options
+from ecgstream.cli.page_options import Listen, View, live_page
 
 
 @with_codec_options
@@ -27,6 +28,8 @@ def record(
         str | None, typer.Option(metavar="PORT", help="Send each frame to this port too.")
     ] = None,
     send_baud: Annotated[int, typer.Option(metavar="N", help="That port's speed.")] = 115200,
+    view: View = False,
+    listen: Listen = None,
     leads: flags.Leads = None,
     gain: flags.Gain = None,
     unit: flags.Unit = None,
@@ -43,9 +46,10 @@ def record(
     """Compress a board's signal as it arrives. Ctrl-C ends it."""
     from ecgstream.boards.options import AUTO, BoardOptions
     from ecgstream.errors import OptionError
-    from ecgstream.live.outputs import LiveFile, Output, Sender
+    from ecgstream.live.outputs import LiveFile, Output
     from ecgstream.live.port import Port
     from ecgstream.live.recorder import Recorder
+    from ecgstream.live.sender import Sender
     from ecgstream.model.choice import LeadChoice
 
     if output is None and send is None:
@@ -60,8 +64,11 @@ def record(
         if output is not None:
             outputs.append(stack.enter_context(closing(LiveFile(output, force, status))))
         recorder.prepare(say)
+        outputs += stack.enter_context(live_page(view, listen, port, recorder))
         if send is not None:  # before the file, which alone can wait
-            outputs.insert(0, stack.enter_context(closing(Sender(Port(send, send_baud), status))))
+            sender = stack.enter_context(closing(Sender(Port(send, send_baud), status)))
+            outputs.insert(0, sender)
+            recorder.restart_wanted = sender.restart_wanted
         with stop_on_signal() as stop, status_line(status):
             recorder.run(outputs, stop)
     show_summary(status, as_json)

@@ -52,7 +52,7 @@ def paired_blocks(
     original: Source, other: Source, progress: Progress = no_progress
 ) -> Iterator[tuple[Recording, Recording]]:
     """Blocks of the same stretch of time. The shorter side is made up with a gap."""
-    leads, steps = original.leads, _common_steps(original, other)
+    leads, steps = original.leads, common_steps(original, other)
     if original.length * steps[1] != other.length * steps[0]:
         warn(f"the original has {original.length} samples and the other {other.length}")
     count = max(1, block_length(leads) // steps[0])
@@ -71,7 +71,7 @@ def paired_blocks(
         progress("checking", min(1.0, done / total))
 
 
-def _common_steps(original: Source, other: Source) -> list[int]:
+def common_steps(original: Source, other: Source) -> list[int]:
     """The base samples of each side in one stretch of time: their base rates may differ."""
     leads = original.leads
     rates = [[s.fs * lead.rate_multiple for lead in s.leads] for s in (original, other)]
@@ -95,7 +95,7 @@ def compare(
     diagnose: bool = False,
 ) -> Comparison:
     """Compare block by block. `outline` is that of the stream which `other` is decoded from."""
-    leads, steps = original.leads, _common_steps(original, other)
+    leads, steps = original.leads, common_steps(original, other)
     same_base = outline is not None and steps[0] == steps[1]
     errors = ErrorTally(leads, outline.header.segment_samples if outline and same_base else None)
     sizes, waves = SizeTally(other.fs, other.leads), None

@@ -1,0 +1,56 @@
+"""The flags of the page, and its announcement at the terminal."""
+
+import os
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ecgstream.cli.console import say
+
+if TYPE_CHECKING:
+    from ecgstream.live.outputs import Output
+    from ecgstream.live.receiver import Receiver
+    from ecgstream.live.recorder import Recorder
+
+View = Annotated[bool, typer.Option("--view", help="Show the signal in a browser.")]
+Listen = Annotated[
+    str | None,
+    typer.Option(
+        "--listen",
+        metavar="[HOST:]PORT",
+        help="Serve the page there, not on a free port of 127.0.0.1, and open no browser.",
+    ),
+]
+
+
+def announce(url: str, listen: str | None) -> None:
+    """Say where the page is, and open it for someone who sits at a screen."""
+    say(f"the page is at {url}")
+    # Without a screen, a text browser would take over the terminal.
+    screen = sys.platform in ("darwin", "win32") or {"DISPLAY", "WAYLAND_DISPLAY"} & {*os.environ}
+    if listen is None and screen and sys.stderr.isatty():
+        import webbrowser
+
+        threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
+
+
+@contextmanager
+def live_page(
+    view: bool, listen: str | None, title: str, run: "Recorder | Receiver"
+) -> Iterator[list["Output"]]:
+    """The outputs that feed the page of a live run: none unless it is asked for."""
+    if not view and listen is None:
+        yield []
+        return
+    from ecgstream.view.live_feed import LiveFeed
+    from ecgstream.view.server import serving
+
+    feed = LiveFeed(title, run)
+    with serving(feed.subject, listen) as url, closing(feed):
+        feed.start(say)
+        announce(url, listen)
+        yield [feed]

@@ -1,0 +1,146 @@
+"""Takes the frames of a live run to the page. The run only ever adds to a bounded queue."""
+
+import threading
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from ecgstream.arrays import I32
+from ecgstream.errors import EcgStreamError
+from ecgstream.files.source import Signals, frame_samples, gap, gap_blocks
+from ecgstream.live import budget
+from ecgstream.live.backlog import Backlog
+from ecgstream.live.receiver import Receiver
+from ecgstream.live.recorder import Recorder
+from ecgstream.model.gaps import GapCause
+from ecgstream.quality.measures import SizeTally
+from ecgstream.stream.decoder import Decoder
+from ecgstream.stream.events import Event, Segment
+from ecgstream.stream.header import Header
+from ecgstream.view.subject import Subject, Tape
+from ecgstream.view.track import Track
+from ecgstream.view.words import method_text
+
+_BACKLOG_BYTES = 1 << 25
+# How far back the page can scroll: an hour, or that many samples over all leads.
+_KEPT_S, _KEPT_SAMPLES = 3600, 1 << 25
+_SLOW_S = _CLOSING_S = 2.0
+
+# Samples on their way to the encoder: the index of the first, and a row a lead.
+_Original = tuple[int, I32]
+
+
+class LiveFeed:
+    """An Output that decodes in a thread of its own. The page shows what the bytes really hold."""
+
+    def __init__(self, title: str, run: Recorder | Receiver) -> None:
+        self._run, self._status = run, run.status
+        self.subject = Subject(title, True, run_figures=self._run_figures)
+        self._backlog: Backlog[bytes | _Original] = Backlog(_BACKLOG_BYTES)
+        self._originals: deque[_Original] = deque()
+        self._thread = threading.Thread(target=self._decode, name="ecgstream page", daemon=True)
+        self._behind = False
+
+    def start(self, say: Callable[[str], None]) -> None:
+        """Call this before the port opens."""
+        if isinstance(self._run, Recorder):
+            self.subject.has_original, self._run.watcher = True, self._watch
+        else:  # a receiver decodes nothing by itself, so it has compiled no decoder
+            slow = threading.Timer(_SLOW_S, say, ["compiling the decoder, once"])
+            slow.start()
+            try:
+                budget.warm_up(budget.STAND_IN_FS, {"max_rms": 5})
+            finally:
+                slow.cancel()
+        self._thread.start()
+
+    def write(self, frames: bytes) -> None:
+        """Queue the frames."""
+        self._offer(frames, len(frames))
+
+    def close(self) -> None:
+        """Show what is left, if that is quick."""
+        self._backlog.close()
+        if self._thread.is_alive():
+            self._thread.join(_CLOSING_S)
+        self.subject.finished = True
+
+    def _watch(self, start: int, signals: I32) -> None:
+        self._offer((start, signals), signals.nbytes)
+
+    def _offer(self, item: bytes | _Original, size_bytes: int) -> None:
+        if not self._backlog.offer(item, size_bytes) and not self._behind:
+            self._behind = True
+            self.subject.notes.append("The page fell behind: it shows gaps that the file may lack.")
+
+    def _run_figures(self) -> dict[str, Any]:
+        return {"state": self._status.state, "headroom": self._status.headroom}
+
+    def _decode(self) -> None:
+        decoder, subject = Decoder(), self.subject
+        try:
+            while not self._backlog.finished:
+                if isinstance(item := self._backlog.take(1.0), tuple):
+                    self._originals.append(item)
+                elif item:
+                    for event in decoder.feed(item):
+                        self._show(event)
+                    if subject.tape is not None:
+                        self._stream_bytes += len(item)
+                        size = self._sizes.size(self._stream_bytes)
+                        subject.ratio, subject.bit_rate_bps = size.ratio or None, size.bit_rate_bps
+        except EcgStreamError as error:
+            subject.notes.append(f"The page has stopped, but the recording goes on: {error}")
+
+    def _show(self, event: Event) -> None:
+        if isinstance(event, Header):
+            self._header, self._sizes = event, SizeTally(event.fs, event.leads)
+            self._stream_bytes: int = 0
+            self._kept = min(round(_KEPT_S * event.fs), _KEPT_SAMPLES // frame_samples(event.leads))
+            self._new_tape(0)
+        elif isinstance(event, Segment):
+            self._reach(event.start)
+            self._sizes.add(event)
+            self._append(event._signals, self._original_of(event.start, len(event)))
+            self._at += len(event)
+
+    def _new_tape(self, first: int) -> None:
+        header, paired = self._header, self.subject.has_original
+        self._tracks = [
+            Track(lead, lead if paired else None, self._kept * lead.rate_multiple)
+            for lead in header.leads
+        ]
+        self._at = first
+        self.subject.tape = Tape(
+            header.fs,
+            self._tracks,
+            header.start_time,
+            first / header.fs,
+            header.segment_samples / header.fs,
+            method_text(header),
+        )
+
+    def _reach(self, start: int) -> None:
+        """Frames were lost up to there, or were sent before we joined."""
+        length = start - self._at
+        if length > self._kept or (length and not self._at):
+            self._new_tape(start)
+        elif length > 0:
+            for signals in gap_blocks(self._header.leads, length, GapCause.DAMAGED):
+                self._append(signals, signals)
+            self._at = start
+
+    def _append(self, signals: Signals, originals: Signals) -> None:
+        for track, pair in zip(self._tracks, zip(signals, originals, strict=True), strict=True):
+            track.append(pair if self.subject.has_original else pair[:1])
+
+    def _original_of(self, start: int, length: int) -> Signals:
+        signals, waiting = gap(self._header.leads, length), self._originals
+        while waiting and waiting[0][0] < start + length:
+            first, block = waiting.popleft()
+            low, high = max(first, start), min(first + block.shape[1], start + length)
+            for signal, row in zip(signals, block, strict=True) if low < high else ():
+                signal[low - start : high - start] = row[low - first : high - first]
+            if first + block.shape[1] > high:
+                waiting.appendleft((high, block[:, high - first :]))
+        return signals

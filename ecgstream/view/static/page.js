@@ -1,0 +1,388 @@
+// Asks the server for its state and for the stretch in view, and keeps the page up to date.
+// Text from the recording reaches the page through textContent only.
+
+import * as paper from "./paper.js";
+import { INK, LEAD_IN_PX, PX_PER_MM, SQUARE_PX, clock } from "./paper.js";
+
+// The seconds in a large square at each zoom. At 0.2, the paper runs at 25 mm/s.
+const SQUARES_S = [0.025, 0.05, 0.1, 0.2, 0.4, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1200, 1800,
+  3600, 7200, 21600, 86400];
+const STANDARD = SQUARES_S.indexOf(0.2);
+const GAINS = [2.5, 5, 10, 20, 40];
+const POLL_MS = 250, OVERVIEW_MS = 1000, RULER_PX = 22, OVERVIEW_PX = 44;
+const ERROR_PX = 2 * SQUARE_PX;
+
+const $ = (id) => document.getElementById(id);
+const main = document.querySelector("main");
+
+let state = null, data = null, overview = null, connected = true;
+let startS = 0, zoom = STANDARD, following = true, edgeS = 0;
+// For each lead: the count in the middle of its lane, and the size of a large square.
+let fits = [];
+let dirty = true;
+
+const view = () => ({
+  startS, left: LEAD_IN_PX, width: Math.max(main.clientWidth - LEAD_IN_PX, 1),
+  pxPerS: SQUARE_PX / SQUARES_S[zoom],
+});
+const spanS = () => view().width / view().pxPerS;
+const lastS = () => state.duration_s ?? state.end_s;
+const isFollowing = () => following && state.live;
+const shows = (name) => state.has_original && $(name).checked;
+
+function setText(element, text) {
+  if (element.textContent !== text) element.textContent = text;
+}
+
+// Asking
+
+async function ask(path, query = {}) {
+  const answer = await fetch(`${path}?${new URLSearchParams(query)}`);
+  if (!answer.ok) throw new Error(await answer.text());
+  return answer.json();
+}
+
+let asking = false, askedFor = "";
+
+// One request at a time, with a margin on each side so that scrolling has something to show.
+async function fetchWindow() {
+  if (asking || !state?.leads || !connected) return;
+  const span = spanS(), rightS = Math.min(startS + span, state.end_s);
+  const toS = isFollowing() ? Math.max(state.end_s, startS + span) : startS + 1.5 * span;
+  const query = {
+    start_s: startS - (isFollowing() ? 0 : span / 2), end_s: toS, rate_at_s: rightS,
+    columns: Math.round(view().width * (zoom <= STANDARD ? 8 : 4)),
+  };
+  const key = JSON.stringify([query, Math.min(state.end_s, toS), state.tape]);
+  if (key === askedFor) return;
+  asking = true;
+  try {
+    const found = await ask("window", query);
+    askedFor = key;
+    if (found.tape === state.tape) {
+      data = found;
+      refit();
+      dirty = true;
+    }
+  } catch {
+    // The next poll tries again, and says so if the server is gone.
+  }
+  asking = false;
+  if (askedFor === key && !isFollowing()) fetchWindow();
+}
+
+async function fetchOverview() {
+  const fresh = overview && !state.finished && performance.now() - overview.atMs < OVERVIEW_MS;
+  if (fresh || overview?.endS === state.end_s || lastS() <= state.first_s) return;
+  const found = await ask("window", { start_s: state.first_s, end_s: lastS(), columns: 2048 });
+  if (found.tape !== state.tape) return;
+  const range = paper.rangeOf(found.leads[0].trace);
+  overview = { ...found, range, endS: state.end_s, atMs: performance.now() };
+}
+
+async function poll() {
+  try {
+    const former = state;
+    state = await ask("state");
+    connected = true;
+    if (state.tape !== former?.tape) begin();
+    if (state.leads) await Promise.all([fetchWindow(), fetchOverview()]);
+  } catch {
+    connected = false;
+  }
+  dirty = true;
+  setTimeout(poll, connected && (state.live || !state.finished) ? POLL_MS : 8 * POLL_MS);
+}
+
+function begin() {
+  [data, overview, fits, following] = [null, null, [], true];
+  if (!state.leads) return;
+  edgeS = state.end_s;
+  startS = state.live ? Math.max(state.first_s, edgeS - spanS()) : state.first_s;
+  const inVolts = state.leads.some((lead) => lead.unit === "mV");
+  const options = GAINS.map((gain) => new Option(inVolts ? `${gain} mm/mV` : `× ${gain / 10}`, gain));
+  $("gain").replaceChildren(...options);
+  $("gain").value = 10;
+}
+
+// Fitting
+
+function lanePx() {
+  const room = main.clientHeight / state.leads.length - (shows("error") ? ERROR_PX : 0);
+  return SQUARE_PX * Math.min(Math.max(Math.floor(room / SQUARE_PX), 6), 24);
+}
+
+// A lane moves, or changes its scale, only when the trace no longer suits it.
+function refit() {
+  const squares = lanePx() / SQUARE_PX;
+  data.leads.forEach((found, index) => {
+    const lead = state.leads[index], fit = (fits[index] ??= {});
+    const range = paper.rangeOf(found.trace), size = Math.abs(lead.per_count);
+    if (!range) return;
+    const wanted = (Math.max(range[1] - range[0], 4) * size) / Math.min(squares - 1, 8);
+    if (lead.unit === "mV") fit.square = 0.5;
+    else if (!(wanted <= fit.square && wanted > fit.square / 4)) fit.square = paper.roundedUp(wanted);
+    const reach = ((squares / 2) * squareOf(fit)) / size;
+    if (!(range[0] > fit.middle - reach && range[1] < fit.middle + reach)) {
+      const middle = (range[0] + range[1]) / 2;
+      if (!(Math.abs(middle - fit.middle) < reach / 4)) fit.middle = middle;
+    }
+    const errors = found.error && paper.rangeOf(found.error, 0);
+    fit.worst = errors && Math.max(-errors[0], errors[1]) * size;
+    const least = Math.max(fit.worst ?? 0, size);
+    if (!(least <= fit.error && least > fit.error / 5)) fit.error = paper.roundedUp(least);
+  });
+}
+
+const squareOf = (fit) => (fit.square * 10) / $("gain").value;
+const amount = (value, unit) =>
+  unit === "mV" && value < 1 ? amount(value * 1000, "µV") : `${Number(value.toPrecision(3))} ${unit}`;
+
+// Drawing
+
+function draw() {
+  const now = view(), lane = lanePx(), pitch = lane + (shows("error") ? ERROR_PX : 0);
+  const height = pitch * state.leads.length, labels = [];
+  const pen = paper.blank($("paper"), main.clientWidth, Math.max(height, main.clientHeight));
+  paper.drawGrid(pen, now, Math.max(height, main.clientHeight), SQUARES_S[zoom] <= 0.4);
+  paper.drawRuler(paper.blank($("ruler"), main.clientWidth, RULER_PX), now, RULER_PX);
+  // Live, nothing shows beyond the edge that is being played out.
+  if (isFollowing()) now.width = Math.min(now.width, (edgeS - startS) * now.pxPerS);
+  state.leads.forEach((lead, index) => {
+    const top = index * pitch, found = data?.leads[index], fit = fits[index] ?? {};
+    const gain = Number($("gain").value), inVolts = lead.unit === "mV";
+    const scale = !inVolts && fit.square ? `${amount(squareOf(fit), lead.unit)} a large square` : "";
+    labels.push([top + 4, lead.name, scale]);
+    if (inVolts) {
+      const footY = top + SQUARE_PX * Math.ceil((lane + gain * PX_PER_MM) / 2 / SQUARE_PX);
+      paper.drawPulse(pen, footY, gain * PX_PER_MM);
+    }
+    if (!found) return;
+    pen.save();
+    pen.beginPath();
+    pen.rect(now.left, 0, now.width, height);
+    pen.clip();
+    paper.drawGaps(pen, now, found.gaps, top, pitch, true);
+    const pxPerCount = (lead.per_count * SQUARE_PX) / squareOf(fit);
+    const yOf = (count) => top + lane / 2 - (count - fit.middle) * pxPerCount;
+    const weight = found.trace.length > 1 && zoom > STANDARD + 1 ? 1.1 : 1.3;
+    if (shows("original")) paper.drawSeries(pen, now, found, found.original, yOf, INK.original, weight);
+    paper.drawSeries(pen, now, found, found.trace, yOf, INK.trace, weight);
+    if (shows("error") && fit.error) {
+      const errorY = (count) => top + lane + SQUARE_PX * (1 - (count * lead.per_count) / fit.error);
+      paper.drawSeries(pen, now, found, found.error, errorY, INK.error, 0.9);
+      const text = fit.worst === 0 ? "none" : `${amount(fit.error, lead.unit)} a large square`;
+      labels.push([top + lane - 16, "", `Error: ${text}`]);
+    }
+    pen.restore();
+  });
+  showLabels(labels);
+  drawOverview();
+  const gaps = (data?.leads ?? []).flatMap((found) => found.gaps)
+    .filter(([fromS, toS]) => toS > startS && fromS < startS + now.width / now.pxPerS);
+  const causes = [...new Set(gaps.map((gap) => gap[2]))];
+  setText($("gaps"), causes.length ? `Gaps in view: ${causes.join(", ")}` : "");
+  const rightS = Math.min(startS + now.width / now.pxPerS, lastS());
+  setText($("range"), `${clock(startS)} to ${clock(rightS)} of ${clock(lastS())}`);
+}
+
+let shownLabels = "";
+
+function showLabels(labels) {
+  if (shownLabels === (shownLabels = JSON.stringify(labels))) return;
+  $("labels").replaceChildren(...labels.map(([top, name, note]) => {
+    const [line, bold, small] = ["p", "b", "small"].map((tag) => document.createElement(tag));
+    [bold.textContent, small.textContent] = [name, note];
+    line.append(bold, small);
+    line.className = name ? "lead" : "error";
+    line.style.top = `${top}px`;
+    return line;
+  }));
+}
+
+function wholeView() {
+  const width = document.body.clientWidth;
+  return { startS: state.first_s, left: 0, width, pxPerS: width / Math.max(lastS() - state.first_s, 1e-3) };
+}
+
+function drawOverview() {
+  const whole = wholeView(), pen = paper.blank($("overview"), whole.width, OVERVIEW_PX);
+  if (!overview) return;
+  for (const { gaps } of overview.leads) paper.drawGaps(pen, whole, gaps, 0, OVERVIEW_PX, false);
+  const [low, high] = overview.range ?? [0, 1], [found] = overview.leads;
+  const sign = Math.sign(state.leads[0].per_count);
+  const yOf = (count) => OVERVIEW_PX * (0.5 - (0.8 * sign * (count - (low + high) / 2)) / (high - low || 1));
+  paper.drawSeries(pen, whole, found, found.trace, yOf, "#7d8791", 0.8);
+  const left = Math.min(paper.xOf(whole, startS), whole.width - 4);
+  const box = [left + 0.5, 0.5, Math.max(Math.min(spanS() * whole.pxPerS, whole.width - left) - 1, 3), OVERVIEW_PX - 1];
+  Object.assign(pen, { fillStyle: "#1f6fd022", strokeStyle: "#1f6fd0", lineWidth: 1 });
+  pen.fillRect(...box);
+  pen.strokeRect(...box);
+}
+
+function stateText() {
+  if (state?.live && state.finished) return ["ended", ""];
+  if (!connected) return ["not connected", "bad"];
+  if (!state) return ["connecting", ""];
+  if (!state.live) return [state.finished ? "" : `reading ${Math.floor((100 * state.end_s) / lastS())} %`, ""];
+  if (state.state === "recording") return following ? ["live", "good"] : ["paused, still recording", ""];
+  return [state.state, ["waiting", "ended"].includes(state.state) ? "" : "bad"];
+}
+
+function showFigures() {
+  const [text, kind] = stateText();
+  setText($("state"), text);
+  $("state").className = kind;
+  if (!state) return;
+  setText($("title"), state.title);
+  document.title = `${state.title} – ecgstream`;
+  const about = [state.fs && `${Number(state.fs.toFixed(3))} Hz`, state.method,
+    state.start_time && `started ${state.start_time}`];
+  setText($("about"), about.filter(Boolean).join(" · "));
+  setText($("notes"), state.notes.join("\n"));
+  $("notes").hidden = !state.notes.length;
+  // A rate from before the signal stopped must not pass for the present one.
+  const stale = isFollowing() && kind !== "good";
+  for (const [id, value, places, applies] of [
+    ["heart-rate", stale ? null : data?.heart_rate_bpm, 0, true],
+    ["ratio", state.ratio, 1, state.live || state.method],
+    ["bit-rate", state.bit_rate_bps, 0, state.live || state.method],
+    ["headroom", state.headroom == null ? null : Math.floor(1000 * state.headroom) / 10, 1, state.live && state.has_original],
+  ]) {
+    setText($(id), value?.toFixed(places) ?? "–");
+    $(id).closest("div").hidden = !applies;
+  }
+  const squareS = SQUARES_S[zoom];
+  const [count, unit] = squareS < 60 ? [squareS, "s"] : squareS < 3600 ? [squareS / 60, "min"] : [squareS / 3600, "h"];
+  setText($("speed"), squareS <= 1 ? `${5 / squareS} mm/s` : `${count} ${unit}/square`);
+  setText($("follow"), following ? "Pause" : "Go live");
+  $("follow").hidden = !state.live || state.finished;
+  $("legend").hidden = !state.has_original;
+}
+
+// Frames come a segment at a time. They are played out evenly, and faster when they pile up.
+function playOut(elapsedS) {
+  const found = data?.leads[0];
+  if (!found) return;
+  const heldS = Math.min(found.first_s + found.trace[0].length * found.step_s, state.end_s);
+  const behindS = state.end_s - edgeS, slackS = state.segment_s + (2 * POLL_MS) / 1000;
+  const former = edgeS;
+  if (behindS > slackS + spanS() || state.finished) edgeS = state.end_s;
+  else edgeS = Math.max(edgeS, Math.min(heldS, edgeS + elapsedS * Math.max(1, (behindS / slackS) ** 4)));
+  const formerStartS = startS;
+  startS = Math.max(state.first_s, edgeS - spanS());
+  dirty ||= edgeS !== former || startS !== formerStartS;
+  if (state.finished && dirty) fetchWindow();
+}
+
+let drawnMs = 0;
+
+function frame(nowMs) {
+  requestAnimationFrame(frame);
+  if (state?.leads && isFollowing()) playOut((nowMs - drawnMs) / 1000);
+  drawnMs = nowMs;
+  if (!dirty) return;
+  dirty = false;
+  showFigures();
+  if (state?.leads) draw();
+}
+
+// Moving
+
+function moveTo(timeS) {
+  if (!state?.leads) return;
+  startS = Math.max(state.first_s, Math.min(timeS, lastS() - spanS()));
+  [following, dirty] = [false, true];
+  fetchWindow();
+}
+
+function zoomTo(level, share = 0.5) {
+  if (!state?.leads) return;
+  const whole = SQUARES_S.findIndex((s) => (s * view().width) / SQUARE_PX >= lastS() - state.first_s);
+  const [wasFollowing, heldS] = [isFollowing(), Math.min(startS + share * spanS(), lastS())];
+  zoom = Math.max(0, Math.min(level, Math.max(whole < 0 ? SQUARES_S.length - 1 : whole, STANDARD)));
+  moveTo(wasFollowing ? edgeS - spanS() : heldS - share * spanS());
+  following = wasFollowing;
+}
+
+const scroll = (screens) => moveTo(startS + screens * spanS());
+const redraw = () => {
+  if (data) refit();
+  dirty = true;
+  fetchWindow();
+};
+const actions = {
+  back: () => scroll(-0.9), on: () => scroll(0.9), all: () => zoomTo(Infinity),
+  in: () => zoomTo(zoom - 1), out: () => zoomTo(zoom + 1), speed: () => zoomTo(STANDARD),
+  follow: () => {
+    if (!state?.live || !state.leads) return;
+    following = !following;
+    edgeS = state.end_s;
+    if (following) startS = Math.max(state.first_s, edgeS - spanS());
+    redraw();
+  },
+};
+const keys = {
+  ArrowLeft: () => scroll(-0.1), ArrowRight: () => scroll(0.1), PageUp: actions.back,
+  PageDown: actions.on, Home: () => moveTo(0), End: () => moveTo(Infinity), "+": actions.in,
+  "=": actions.in, "-": actions.out, 0: actions.speed, " ": actions.follow,
+};
+
+for (const [id, action] of Object.entries(actions)) $(id).addEventListener("click", action);
+for (const id of ["gain", "original", "error"]) $(id).addEventListener("change", redraw);
+new ResizeObserver(redraw).observe(main);
+
+addEventListener("keydown", (event) => {
+  const taken = event.target.matches(event.key === " " ? "input, select, button" : "#go, select");
+  if (taken || event.ctrlKey || event.metaKey || event.altKey || !keys[event.key]) return;
+  event.preventDefault();
+  keys[event.key]();
+});
+
+$("go").addEventListener("change", ({ target }) => {
+  const valid = /^(\d+:){0,2}\d+(\.\d*)?$/.test(target.value.trim());
+  target.setCustomValidity(valid || !target.value ? "" : "Give a time as 1:05:30, 5:30 or 330.");
+  if (!target.reportValidity() || !valid) return;
+  moveTo(target.value.split(":").reduce((sum, part) => 60 * sum + Number(part), 0));
+  target.blur();
+});
+
+let wheeled = 0;
+
+$("paper").addEventListener("wheel", (event) => {
+  const upright = Math.abs(event.deltaY) > Math.abs(event.deltaX);
+  if (event.ctrlKey) {
+    wheeled += event.deltaY;
+    if (Math.abs(wheeled) >= 40) {
+      zoomTo(zoom + Math.sign(wheeled), Math.max(event.offsetX - LEAD_IN_PX, 0) / view().width);
+      wheeled = 0;
+    }
+  } else if (upright && !event.shiftKey && main.scrollHeight > main.clientHeight) {
+    return;
+  } else {
+    moveTo(startS + (upright ? event.deltaY : event.deltaX) / view().pxPerS);
+  }
+  event.preventDefault();
+}, { passive: false });
+
+function onDrag(canvas, begun) {
+  canvas.addEventListener("pointerdown", (down) => {
+    if (down.button || !state?.leads) return;
+    canvas.setPointerCapture(down.pointerId);
+    canvas.onpointermove = begun(down);
+  });
+  canvas.addEventListener("lostpointercapture", () => (canvas.onpointermove = null));
+}
+
+onDrag($("paper"), (down) => {
+  const fromS = startS;
+  return (event) => moveTo(fromS - (event.clientX - down.clientX) / view().pxPerS);
+});
+onDrag($("overview"), (down) => {
+  const go = (event) => moveTo(state.first_s + event.clientX / wholeView().pxPerS - spanS() / 2);
+  go(down);
+  return go;
+});
+
+poll();
+requestAnimationFrame(frame);

@@ -1,0 +1,49 @@
+"""How the page, the plots and the report name things."""
+
+from collections.abc import Sequence
+from datetime import datetime
+
+from ecgstream.model.gaps import GapCause
+from ecgstream.model.lead import Lead, microvolts_in
+from ecgstream.model.recording import StartTime
+from ecgstream.stream.header import Header
+from ecgstream.text import printable
+
+CAUSES = {
+    GapCause.MISSING: "no signal",
+    GapCause.LEAD_OFF: "lead off",
+    GapCause.DROPPED: "samples lost",
+    GapCause.DAMAGED: "frames lost",
+}
+
+
+def lead_names(leads: Sequence[Lead]) -> list[str]:
+    """A label for each lead."""
+    return [printable(lead.name) or f"Lead {number}" for number, lead in enumerate(leads, 1)]
+
+
+def unit_of(lead: Lead) -> tuple[str, float]:
+    """The unit that a lead is drawn in, "mV" for any voltage, and how much of it a count is."""
+    if lead.gain is None:
+        return "counts", 1.0
+    if microvolts := microvolts_in(lead.unit):
+        return "mV", microvolts / 1000 / lead.gain
+    return lead.unit or "units", 1 / lead.gain
+
+
+def method_text(header: Header) -> str:
+    """The method and its options."""
+    return ", ".join([header.method, *(f"{key} {value}" for key, value in header.options.items())])
+
+
+def start_text(start: StartTime) -> str | None:
+    """A start time, to the second."""
+    if isinstance(start, datetime):
+        return start.isoformat(" ", "seconds")
+    return None if start is None else start.isoformat("seconds")
+
+
+def clock(time_s: float) -> str:
+    """A time into the recording, as 0:01:05 or 0:01:05.25."""
+    minutes, hundredths = divmod(round(time_s * 100), 6000)
+    return f"{minutes // 60}:{minutes % 60:02}:{hundredths / 100:05.2f}".rstrip("0").rstrip(".")
