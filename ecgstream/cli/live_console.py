@@ -109,6 +109,8 @@ def show_summary(status: "Status", as_json: bool) -> None:
         ("Rate", f"{header.fs:g} Hz{measured}"),
         ("Gaps", f"{status.gap_samples} samples{lead_off}"),
         ("Skipped", f"{status.skipped_bytes} bytes" if status.skipped_bytes else ""),
+        ("Recovered", f"{status.recovered_frames} frames" if status.recovered_frames else ""),
+        ("Sent again", f"{status.resent_bytes} bytes" if status.resent_bytes else ""),
         ("Size", f"{status.stream_bytes} bytes, {header.method}"),
         ("Ratio", f"{status.ratio:.2f}" if status.ratio else ""),
         *timing_rows(status),

@@ -1,4 +1,4 @@
-"""Where frames go as they complete: a file, a second port, or any other Output."""
+"""Where frames go as they complete: a file, or any other Output."""
 
 import errno
 import os
@@ -10,13 +10,9 @@ from typing import Protocol
 
 from ecgstream.errors import InputError
 from ecgstream.files.output import check_target
-from ecgstream.live.backlog import Backlog
-from ecgstream.live.port import Port, PortError
 from ecgstream.live.status import Status
 
 SYNC_S = 5.0
-_SEND_BACKLOG_BYTES = 1 << 22
-_SEND_LINGER_S = 10.0
 
 
 class Output(Protocol):
@@ -98,54 +94,3 @@ class LiveFile:
         except OSError as error:
             if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # not every file system can
                 self._status.note(f"{self.path} may not be on the disk: {error.strerror}")
-
-
-class Sender:
-    """Sends frames from a thread of its own. Those that the port does not take are left out."""
-
-    def __init__(self, port: Port, status: Status) -> None:
-        self._port, self._status = port, status
-        self._backlog: Backlog[bytes] = Backlog(_SEND_BACKLOG_BYTES)
-        self._offered_bytes = self._sent_bytes = 0
-        self._behind = False
-        port.open()
-        self._thread = threading.Thread(target=self._send, name="ecgstream sender", daemon=True)
-        self._thread.start()
-
-    def write(self, frames: bytes) -> None:
-        """Queue the frames."""
-        self._offered_bytes += len(frames)
-        if not self._backlog.offer(frames, len(frames)) and not self._behind:
-            self._behind = True
-            self._status.note(f"{self._port.name} is too slow: the receiver will have gaps")
-
-    def close(self) -> None:
-        """Send what is left, for as long as the port takes any."""
-        self._backlog.close()
-        sent_bytes = -1
-        while self._thread.is_alive() and sent_bytes < self._sent_bytes:
-            sent_bytes = self._sent_bytes
-            self._thread.join(_SEND_LINGER_S)
-        self._port.halt.set()
-        self._status.unsent_bytes = self._offered_bytes - self._sent_bytes
-        if self._status.unsent_bytes:
-            self._status.note(f"{self._status.unsent_bytes} bytes were not sent")
-
-    def _send(self) -> None:
-        port, failing = self._port, False
-        while not (self._backlog.finished or port.halt.is_set()):
-            if (frames := self._backlog.take(1.0)) is None:
-                continue
-            try:
-                if not port.is_open and port.can_return:
-                    port.open()
-                # A delimiter parts these frames from one that was cut short.
-                port.send(b"\0" * failing + frames)
-            except PortError as error:
-                if not failing:
-                    self._status.note(f"{error}: the receiver will have a gap")
-                failing = True
-            else:
-                self._sent_bytes += len(frames)
-                failing = False
-        port.close()

@@ -140,6 +140,20 @@ class Port:
         except OSError as error:
             raise self._lost() from error
 
+    def offer(self, data: bytes) -> None:
+        """Write a few bytes, if there is room now. A fault is left for the next read to find."""
+        if (port := self._serial) is None:
+            return
+        with suppress(OSError):
+            if self._descriptor is None or select.select([], [self._descriptor], [], 0)[1]:
+                port.write(data)
+
+    def poll(self) -> bytes:
+        """What has arrived, if it can be read. A port that only takes bytes stays open."""
+        with suppress(OSError):
+            return self._serial.read(_READ_BYTES) if self._serial else b""
+        return b""
+
     def listen(self) -> bytes:
         """One short read, unless `halt` is set."""
         if self.halt.is_set():

@@ -2,12 +2,12 @@
 
 import os
 import threading
+from collections import deque
 from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
 
-from ecgstream.errors import InputError
-from ecgstream.limits import MAX_FRAME_BYTES
+from ecgstream.errors import InputError, OptionError
 from ecgstream.live.backlog import Backlog
 from ecgstream.live.clock import now_s
 from ecgstream.live.listener import listening
@@ -16,9 +16,12 @@ from ecgstream.live.port import Port
 from ecgstream.live.recorder import checked_duration
 from ecgstream.live.status import Status
 from ecgstream.model.gaps import Gap
+from ecgstream.model.lead import is_finite
 from ecgstream.stream.events import End
 from ecgstream.stream.frames import PREAMBLE
 from ecgstream.stream.header import Header
+from ecgstream.stream.inbox import WAIT_S, Inbox, Passed
+from ecgstream.stream.link import Done, pack_message
 from ecgstream.stream.reader import Frame, FrameReader, Item
 
 _BACKLOG_BYTES = 1 << 26
@@ -30,22 +33,31 @@ class Receiver:
     """Keeps each stream in a file of its own: OUT, then OUT-2 and so on."""
 
     def __init__(
-        self, port: Port, path: Path, force: bool, duration_s: float | None, follow: bool
+        self,
+        port: Port,
+        path: Path,
+        force: bool,
+        duration_s: float | None,
+        follow: bool,
+        two_way: bool | None = None,
+        wait_s: float = WAIT_S,
     ) -> None:
+        if not (is_finite(wait_s) and wait_s >= 0):
+            raise OptionError(f"--wait must be a number of seconds, 0 or more, not {wait_s}")
         self.status = Status()
         self._port, self._path, self._follow = port, path, follow
         self._duration_s = checked_duration(duration_s)
         self._file = LiveFile(path, force, self.status)
         self._backlog: Backlog[bytes] = Backlog(_BACKLOG_BYTES)
-        self._reader = FrameReader()
-        self._partial = bytearray()
+        self._inbox = Inbox(two_way, wait_s)
+        self._requests: deque[bytes] = deque(maxlen=2)
         self._in_stream = self._ended = self._overflowing = False
-        self._skipped_at_end = 0
+        self._ends_heard = 0
         self._received_s = 0.0  # without the time before a late start
 
     def prepare(self) -> None:
-        """Compile the frame reader."""
-        FrameReader().feed(PREAMBLE)
+        """Compile the reading and writing of frames."""
+        FrameReader().feed(pack_message(Done()))
 
     def run(self, others: Sequence[Output], stop: threading.Event) -> None:
         """Receive until `stop` is set, the duration is over, or the stream has ended."""
@@ -54,12 +66,13 @@ class Receiver:
         try:
             with listening(self._port, self, status, self._backlog.close):
                 while not self._backlog.finished:
-                    if chunk := self._backlog.take(0.1):
-                        self._split(chunk)
+                    self._store(self._inbox.feed(self._backlog.take(0.1) or b"", now_s()))
+                    if request := self._inbox.requests(now_s()):
+                        self._requests.append(request)
                     if stop.is_set() or self._is_over():
                         self._port.halt.set()
                     status.warn()
-            status.skipped_bytes += len(self._partial)
+            self._store(self._inbox.close())
             if self._in_stream:
                 status.note("the stream has no end: the file holds every whole segment so far")
         finally:
@@ -78,6 +91,8 @@ class Receiver:
 
     def take(self, chunk: bytes, arrival_s: float) -> None:
         """Queue the bytes. If some are left out, their frames fail their checks: a gap."""
+        while self._requests:  # here, because this thread owns the port
+            self._port.offer(self._requests.popleft())
         if chunk:
             was_overflowing = self._overflowing
             self._overflowing = not self._backlog.offer(chunk, len(chunk))
@@ -94,28 +109,19 @@ class Receiver:
         if self._duration_s and max(self._received_s, time_s - self._started_s) >= self._duration_s:
             return True
         # Bytes after the end may be a further stream whose first restart point was lost.
-        unused = self._partial or status.skipped_bytes > self._skipped_at_end
+        unused = self._inbox.pending_bytes or status.skipped_bytes > self._inbox.skipped_at_end
         return self._ended and overdue and not (self._follow or unused)
 
-    def _split(self, chunk: bytes) -> None:
-        *ends, rest = chunk.split(b"\0")
-        for end in ends:
-            self._frame(bytes(self._partial) + end + b"\0")
-            self._partial.clear()
-        self._partial += rest
-        if len(self._partial) > MAX_FRAME_BYTES:
-            self.status.skipped_bytes += len(self._partial)
-            self._partial.clear()
+    def _store(self, passed: list[Passed]) -> None:
+        inbox, status = self._inbox, self.status
+        for wire, items in passed:
+            self._frame(wire, items)
+        status.skipped_bytes, status.recovered_frames = inbox.skipped_bytes, inbox.recovered_frames
+        if passed or inbox.is_holding or inbox.ends_heard > self._ends_heard:
+            self._heard_s = now_s()
+        self._ends_heard = inbox.ends_heard
 
-    def _frame(self, wire: bytes) -> None:
-        skipped_before = self._reader.skipped_bytes
-        items = self._reader.feed(wire)
-        if self._reader.skipped_bytes > skipped_before:
-            self.status.skipped_bytes += len(wire)
-            return
-        self._heard_s = now_s() if len(wire) > 1 else self._heard_s
-        if wire == PREAMBLE:
-            return
+    def _frame(self, wire: bytes, items: list[Item]) -> None:
         for item in items:
             self._count(item)
         if not self._in_stream and any(isinstance(item, Frame) for item in items):
@@ -127,7 +133,6 @@ class Receiver:
             self.status.stream_bytes += len(wire)
         if items and isinstance(items[-1], End):
             self._in_stream, self._ended, self.status.state = False, True, "ended"
-            self._skipped_at_end = self.status.skipped_bytes
 
     def _count(self, item: Item) -> None:
         status = self.status

@@ -62,6 +62,8 @@ class Recorder:
         self._uncounted: list[I32] = []
         # Is shown each block, a row a lead, with the index of its first sample. It must not wait.
         self.watcher: Callable[[int, I32], None] = lambda start, signals: None
+        # Says whether the next segment should be a restart point.
+        self.restart_wanted: Callable[[], bool] = lambda: False
 
     def prepare(self, say: Callable[[str], None]) -> None:
         """Compile everything, and refuse options or a Ts that are wrong whatever the board says."""
@@ -141,6 +143,8 @@ class Recorder:
         if self._left is not None:
             length = min(length, self._left)
             self._left -= length
+        if self.restart_wanted():
+            encoder.restart()
         segments_before = status.samples // header.segment_samples
         status.samples += length
         status.duration_s = status.samples / header.fs

@@ -30,6 +30,8 @@ class Status:
     ratio: float | None = None
     skipped_bytes: int = 0
     unsent_bytes: int = 0
+    resent_bytes: int = 0
+    recovered_frames: int = 0
     disconnections: int = 0
     measured_fs: float | None = None
     deadline_misses: int = 0

@@ -70,7 +70,7 @@ class Encoder:
         self._waiting_samples = 0
         self._early_metadata: list[bytes] = []
         self._segments = self._samples = self._records = self._crc = 0
-        self._flushed = False
+        self._flushed = self._restart_next = False
 
     def _begin(self, header: Header) -> None:
         self._codec = make_codec(header)
@@ -130,6 +130,10 @@ class Encoder:
             self._records += 1
         return self._release_metadata() if self._segments else b""
 
+    def restart(self) -> None:
+        """Make the next segment a restart point. The regular ones stay where they are."""
+        self._restart_next = True
+
     def flush(self) -> bytes:
         """Return the last, shorter segment and the end of the stream. Later calls return b""."""
         if self._flushed:
@@ -178,6 +182,8 @@ class Encoder:
         count = max(1, -(-length // self._header.segment_samples))
         numbers = np.arange(self._segments, self._segments + count)
         restarts = numbers % self._restart_segments == 0
+        if self._restart_next:
+            restarts[0], self._restart_next = True, False
         batch, runs = _without_gaps(lay_out(self._header, self._gather(length), length, restarts))
         if "max_bit_rate" in self._header.options:
             batch = batch._replace(overhead_bytes=self._overheads(restarts, runs, length))

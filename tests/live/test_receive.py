@@ -8,8 +8,9 @@ import pytest
 
 import ecgstream
 from ecgstream import EcgStreamWarning, Gap, GapCause
-from ecgstream.live import outputs, port
+from ecgstream.live import port, sender
 from ecgstream.live.status import Status
+from ecgstream.stream.frames import frame_standalone
 from tests.live.rig import AS_TEXT, EXACT_CODEC, Cable, decoded, in_thread, virtual_board
 from tests.signals import toy_ecg
 
@@ -47,15 +48,15 @@ def test_sent_frames_are_those_of_the_file(cli, tmp_path):
 
 
 def test_stalled_send_port_delays_nothing_and_is_reported(monkeypatch):
-    monkeypatch.setattr(outputs, "_SEND_BACKLOG_BYTES", 1 << 18)
-    monkeypatch.setattr(outputs, "_SEND_LINGER_S", 0.2)
+    monkeypatch.setattr(sender, "_CAPACITY_BYTES", 1 << 18)
+    monkeypatch.setattr(sender, "LINGER_S", 0.2)
     status = Status()
     with (
         closing(Cable()) as cable,
-        closing(outputs.Sender(port.Port(cable.name, 9600), status)) as s,
+        closing(sender.Sender(port.Port(cable.name, 9600), status)) as s,
     ):
         for _ in range(100):
-            s.write(b"x" * 10_000)
+            s.write(frame_standalone(b"\1" + b"x" * 10_000))
     assert status.unsent_bytes > 500_000
     with pytest.warns(EcgStreamWarning, match="too slow|not sent|disconnected"):
         status.warn()

@@ -1,0 +1,331 @@
+"""The receiver's end of a link: it puts frames back in order, and asks for those that it lacks."""
+
+import math
+import zlib
+from collections import deque
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ecgstream.errors import FormatError
+from ecgstream.kernels.framing import FLAGGED_CHECK_MASK
+from ecgstream.limits import MAX_FRAME_BYTES
+from ecgstream.stream import frames
+from ecgstream.stream.events import End
+from ecgstream.stream.fields import Fields
+from ecgstream.stream.header import Header, read_header
+from ecgstream.stream.link import (
+    Answer,
+    Ask,
+    Done,
+    Message,
+    Opened,
+    Restart,
+    Splitter,
+    open_frame,
+    pack_message,
+    read_message,
+)
+from ecgstream.stream.reader import FrameReader, Item
+
+WAIT_S, RETRY_S = 30.0, 0.5
+# A sender that has never answered is waited for through this many tries.
+_STRANGER_TRIES = 4
+_LONGEST_GREETING_PAUSE_S = 60.0
+_HELD_FRAMES, _HELD_BYTES = 4096, 1 << 26
+_TAGS = 128
+
+
+class Passed(NamedTuple):
+    """A frame that belongs next in the file, and what the reader made of it."""
+
+    wire: bytes
+    items: list[Item]
+
+
+@dataclass(eq=False)
+class _Held:
+    wire: bytes
+    frame: Opened
+    arrival_s: float
+    # Of a restart point or the end: how many segments come before it.
+    segment: int | None = None
+
+
+class Inbox:
+    """Call `feed` with what arrives, and now and then with nothing; send what `requests` gives.
+
+    A frame that comes early is held for up to `wait_s` without progress. If `two_way` is None,
+    nothing is asked until a frame of ours has come, and a sender that never answers gets little
+    time. If it is False, nothing is asked or held.
+    """
+
+    def __init__(
+        self, two_way: bool | None = None, wait_s: float = WAIT_S, retry_s: float = RETRY_S
+    ) -> None:
+        self.recovered_frames = self.ends_heard = self.skipped_at_end = 0
+        self._two_way, self._wait_s, self._retry_s = two_way, wait_s, retry_s
+        self._reader, self._splitter = FrameReader(), Splitter(MAX_FRAME_BYTES)
+        self._header: Header | None = None
+        self._header_bytes = self._preamble = b""
+        self._may_ask = bool(two_way)
+        self._held: list[_Held] = []
+        self._passed: list[Passed] = []
+        self._held_bytes = self._skipped_bytes = 0
+        self._asked = Ask(0, 0, 0, 0)
+        self._begin()
+
+    def _begin(self) -> None:
+        self._segment = self._record = self._segments_sent = self._records_sent = 0
+        self._later_records: set[int] = set()
+        self._recent: deque[int] = deque(maxlen=2 * _HELD_FRAMES)
+        self._answered = self._adrift = self._ended = False
+        self._reply: Message | None = None
+        self._progress_s = self._ask_s = self._greet_s = -math.inf
+        self._greeting_pause_s = self._retry_s
+
+    @property
+    def skipped_bytes(self) -> int:
+        """How many bytes were of no use. Repeats and the link's own messages do not count."""
+        return self._skipped_bytes + self._splitter.dropped_bytes
+
+    @property
+    def pending_bytes(self) -> int:
+        """How many bytes have been neither passed nor skipped."""
+        return self._held_bytes + len(self._splitter.partial)
+
+    @property
+    def is_holding(self) -> bool:
+        """Whether frames wait for an earlier one."""
+        return bool(self._held)
+
+    def feed(self, chunk: bytes, time_s: float) -> list[Passed]:
+        """The frames that are now in order, or that will wait no longer."""
+        for wire in self._splitter.feed(chunk):
+            if len(wire) > 1:
+                self._take(_Held(wire, open_frame(wire), time_s))
+                while len(self._held) > _HELD_FRAMES or self._held_bytes > _HELD_BYTES:
+                    self._give_up()
+        while self._held and time_s >= self._deadline_s():
+            self._give_up()
+        passed, self._passed = self._passed, []
+        return passed
+
+    def close(self) -> list[Passed]:
+        """No more will come: all that can still be used."""
+        self._skipped_bytes += len(self._splitter.partial)
+        self._splitter.partial.clear()
+        return self.feed(b"", math.inf)
+
+    def requests(self, time_s: float) -> bytes:
+        """What to send to the sender now."""
+        if self._two_way is False or not self._may_ask:
+            return b""
+        reply, self._reply = self._reply, None
+        if reply is not None:
+            return pack_message(reply)
+        lacking = self._lacks_any()
+        if time_s < (self._ask_s if lacking else self._greeting_s()):
+            return b""
+        if lacking:
+            self._ask_s = time_s + self._retry_s
+        else:
+            self._greet_s = time_s + self._greeting_pause_s
+            self._greeting_pause_s = min(2 * self._greeting_pause_s, _LONGEST_GREETING_PAUSE_S)
+        self._asked = self._ask((self._asked.tag + 1) % _TAGS)
+        return pack_message(self._asked)
+
+    def wake_s(self) -> float:
+        """When `feed` and `requests` next have something to do, if nothing arrives."""
+        if self._two_way is False or not self._may_ask:
+            return self._deadline_s()
+        return min(self._deadline_s(), self._ask_s if self._lacks_any() else self._greeting_s())
+
+    def _ask(self, tag: int) -> Ask:
+        missing = self._segments_sent - self._segment
+        count = max(1, missing - len(self._held)) if self._held or missing > 0 else 0
+        return Ask(tag, self._segment, count * self._lacks_any(), self._record)
+
+    def _lacks_any(self) -> bool:
+        behind = self._segments_sent > self._segment or self._records_sent > self._record
+        return (behind or bool(self._held)) and not (self._adrift or self._ended)
+
+    def _greeting_s(self) -> float:
+        """An Ask for nothing tells each end that the other listens."""
+        return math.inf if self._answered or self._ended or not self._header else self._greet_s
+
+    def _deadline_s(self) -> float:
+        if not self._held:
+            return math.inf
+        since_s = self._held[0].arrival_s
+        if self._answered or self._two_way:
+            return max(since_s, self._progress_s) + self._wait_s
+        tries = 0 if self._two_way is False else _STRANGER_TRIES
+        return since_s + min(self._wait_s, tries * self._retry_s)
+
+    def _take(self, new: _Held) -> None:
+        preamble, self._preamble = self._preamble, b""
+        if len(new.wire) == len(frames.PREAMBLE) and new.wire.startswith(frames.MAGIC):
+            self._preamble, self._may_ask = new.wire, True
+            return
+        # It starts a new stream, unless the link has only repeated the start of this one.
+        if preamble and (self._ended or new.frame.check not in self._recent):
+            self._leave_stream()
+            self._header = None
+            self._reader.feed(preamble)
+        if (message := read_message(new.frame)) is not None:
+            if isinstance(message, Answer) and not self._ended:
+                self._answer(message, new.arrival_s)
+        elif self._follows(new.frame) or not self._is_repeat(new):
+            self._may_ask |= new.frame.kind is not None
+            new.segment = self._place(new.frame)
+            self._sort(new)
+
+    def _is_repeat(self, new: _Held) -> bool:
+        if new.frame.kind == frames.END and self._ended:
+            self._confirm_end()
+            return True
+        return new.frame.check in self._recent or any(new.wire == h.wire for h in self._held)
+
+    def _place(self, frame: Opened) -> int | None:
+        """How many segments come before a restart point or the end."""
+        fields = Fields(frame.body)
+        try:
+            if frame.kind == frames.RESTART:
+                if self._header and frame.body.startswith(self._header_bytes):
+                    fields.take(len(self._header_bytes))
+                    return fields.read_uint()
+                fields.take(1)
+                header = read_header(fields)
+                if self._header:
+                    self._leave_stream()
+                self._header, self._header_bytes = header, frame.body[: fields.at]
+                return fields.read_uint()
+            if frame.kind == frames.END and self._header:
+                fields.take(1)
+                segments = -(-fields.read_uint() // self._header.segment_samples)
+                self._records_sent = fields.read_uint()
+                return segments
+        except FormatError:
+            pass  # the reader says what is wrong with it
+        return None
+
+    def _sort(self, new: _Held) -> None:
+        """Pass a new frame on, hold it, or skip it."""
+        if new.segment is not None:
+            self._segments_sent = max(self._segments_sent, new.segment)
+        is_other = new.segment is None and new.frame.kind not in (None, frames.END)
+        if is_other or self._is_next(new) or (self._adrift and new.segment is not None):
+            segment, was_lacking = self._segment, self._lacks_any()
+            self._pass(new)
+            if was_lacking and self._segment > segment:
+                self.recovered_frames += self._answered or bool(self._held)
+                self._progress_s, self._ask_s = new.arrival_s, new.arrival_s + self._retry_s
+            self._drain()
+        elif self._adrift or self._ended or not self._may_ask:
+            self._skipped_bytes += len(new.wire)
+            self._want_restart()
+        else:
+            self._held.append(new)
+            self._held_bytes += len(new.wire)
+
+    def _follows(self, frame: Opened) -> bool:
+        seed = self._reader._crc
+        if seed is None or frame.kind is not None or not self._segment:
+            return False
+        return zlib.crc32(frame.body, seed) ^ frame.check in (0, FLAGGED_CHECK_MASK)
+
+    def _is_next(self, held: _Held) -> bool:
+        if held.segment is None:
+            return self._follows(held.frame)
+        if held.frame.kind == frames.END and self._record < self._records_sent:
+            return False
+        return held.segment <= self._segment or self._ended
+
+    def _pass(self, held: _Held) -> None:
+        frame, before = held.frame, self._reader.skipped_bytes
+        items = self._reader.feed(held.wire)
+        if frame.kind == frames.METADATA and self._segment:  # even one that cannot be read
+            with suppress(FormatError):
+                self._note_record(Fields(frame.body[1:]).read_uint())
+        if self._reader.skipped_bytes > before:
+            self._skipped_bytes += len(held.wire)
+            return
+        if any(isinstance(item, Header) for item in items) and (self._segment or self._ended):
+            self._begin()  # a new stream that looks like the last
+        self._recent.append(frame.check)
+        if frame.kind in (None, frames.RESTART):
+            self._segment = (self._segment if held.segment is None else held.segment) + 1
+            self._adrift, self._reply = False, None
+        elif items and isinstance(items[-1], End):
+            self._ended, self._adrift = True, False
+            self._skip(self._held[:])
+            self._confirm_end()
+        self._passed.append(Passed(b"\0" * (frame.kind == frames.END) + held.wire, items))
+
+    def _confirm_end(self) -> None:
+        self._reply, self.skipped_at_end = Done(), self.skipped_bytes
+        self.ends_heard += 1
+
+    def _note_record(self, number: int) -> None:
+        self._later_records.add(number)
+        if self._answered:
+            self._records_sent = max(self._records_sent, number + 1)
+        self._reach_record(self._record)
+
+    def _reach_record(self, number: int) -> None:
+        self._record = max(self._record, number)
+        while self._record in self._later_records:
+            self._later_records.remove(self._record)
+            self._record += 1
+
+    def _drain(self) -> None:
+        while (held := next(filter(self._is_next, self._held), None)) is not None:
+            self._release(held)
+            self._pass(held)
+
+    def _answer(self, answer: Answer, time_s: float) -> None:
+        self._answered = True
+        self._segments_sent, self._records_sent = answer.segments, answer.records
+        self._reach_record(answer.oldest_record)
+        self._drain()
+        while answer.oldest_segment > self._segment and not (self._adrift or self._ended):
+            self._give_up()
+        if answer.segments <= self._segment:  # nothing is missing, so these were noise
+            self._skip([held for held in self._held if held.segment is None])
+        # The same request again waits its turn, so that a useless exchange cannot fill the link.
+        if answer.tag == self._asked.tag and self._ask(answer.tag) != self._asked:
+            self._ask_s = time_s
+
+    def _give_up(self) -> None:
+        """Accept a gap, and go on from the first restart point that is held, or that comes."""
+        placed = [held for held in self._held if held.segment is not None]
+        if not placed:
+            self._skip(self._held[:])
+            self._adrift = True
+            self._want_restart()
+            return
+        first = min(placed, key=lambda held: (held.segment, held.frame.kind == frames.END))
+        earlier = self._held[: self._held.index(first)]
+        self._release(first)
+        self._pass(first)
+        self._drain()
+        self._skip([held for held in earlier if held.segment is None and held in self._held])
+
+    def _want_restart(self) -> None:
+        if self._may_ask and not self._ended:
+            self._reply = Restart()
+
+    def _leave_stream(self) -> None:
+        while self._header and self._held:
+            self._give_up()
+        self._begin()
+
+    def _release(self, held: _Held) -> None:
+        self._held.remove(held)
+        self._held_bytes -= len(held.wire)
+
+    def _skip(self, useless: list[_Held]) -> None:
+        for held in useless:
+            self._release(held)
+            self._skipped_bytes += len(held.wire)
