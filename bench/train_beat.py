@@ -17,9 +17,9 @@ import ecgstream
 from bench.harness import MITDB_FS, TRAINING_RECORDS, mitdb_first_leads
 from ecgstream.arrays import F64, I16, I32, I64
 from ecgstream.codecs.beat import tables
-from ecgstream.kernels.beat.bands import Grid, band_of, expected_q10
+from ecgstream.kernels.beat.bands import Grid, band_of, prepare_contexts
 from ecgstream.kernels.beat.learn import plan_update
-from ecgstream.kernels.beat.state import FEATURES, LEVELS, PLACES, SHAPE, SLOTS, Memory
+from ecgstream.kernels.beat.state import EXPECTED, FEATURES, LEVELS, PLACES, SLOTS, Memory
 from ecgstream.kernels.beat.templates import EMPTY, beats_in_slot, template_grid
 from ecgstream.kernels.beat.transform import residual_grid
 
@@ -48,7 +48,7 @@ def groups(round_number: int) -> Iterator[tuple[I16, ecgstream.Encoder]]:
 
 
 @numba.njit
-def _rows(stream: Any, lead: Any, grid: Grid, levels: I32, shape: I32) -> F64:
+def _rows(stream: Any, lead: Any, grid: Grid, work: I32) -> F64:
     """For each level in a band that is coded: its octave, its size, and the coder's features."""
     out, kind = np.zeros((grid.length, 2 + FEATURES)), int(grid.peak >= 0)
     trained = stream.weights.copy()
@@ -57,11 +57,11 @@ def _rows(stream: Any, lead: Any, grid: Grid, levels: I32, shape: I32) -> F64:
         stream.weights[kind, :, feature] = _UNIT
         for index in range(grid.levels + 1):
             band = band_of(stream, lead, grid, index)
-            octave = band.octave if levels[band.first : band.stop].any() else -1
-            weights = stream.weights[kind, band.octave]
-            for at in range(band.first, band.stop):
-                out[at, 0], out[at, 1] = octave, abs(levels[at])
-                out[at, 2 + feature] = expected_q10(grid, band, weights, levels, shape, at) / _UNIT
+            prepare_contexts(stream, grid, band, work)
+            own, sizes = out[band.first : band.stop], np.abs(work[LEVELS, band.first : band.stop])
+            own[:, 0], own[:, 1] = band.octave if sizes.any() else -1, sizes
+            own[:, 2 + feature] = work[EXPECTED, band.first : band.stop] / _UNIT
+            own[1:, 3], own[2:, 4] = sizes[:-1], sizes[:-2]
     stream.weights[:] = trained
     return out[out[:, 0] >= 0]
 
@@ -71,14 +71,14 @@ def _observe(before: Memory, after: Memory) -> tuple[F64, F64]:
     """The rows of a segment's residual, and of the updates that the old templates called for."""
     stream, lead, work = after.streams[0], after.leads[0], after.work
     lead.activity[:] = before.leads[0].activity
-    residual = _rows(stream, lead, residual_grid(lead, lead.step_code), work[LEVELS], work[SHAPE])
+    residual = _rows(stream, lead, residual_grid(lead, lead.step_code), work)
     after.templates[:], updates = before.templates, residual[:0]
     for slot in range(SLOTS):
         count = beats_in_slot(stream, after.beats, slot)
         lead.shifts[slot] = before.leads[0].shifts[slot] if stream.uses[slot] > count else EMPTY
         finer, shift = plan_update(after, np.empty(0, np.uint8), 0, slot, lead.step_code)
         if count and shift != EMPTY:
-            rows = _rows(stream, lead, template_grid(stream, lead, finer), work[LEVELS], work[SHAPE])
+            rows = _rows(stream, lead, template_grid(stream, lead, finer), work)
             updates = np.concatenate((updates, rows))
     return residual if before.leads[0].started else residual[:0], updates
 
@@ -106,7 +106,9 @@ def _most_likely(sizes: F64, features: F64) -> I64:
     def loss(weights: F64) -> tuple[float, F64]:
         mean = features @ weights
         slopes = (sizes + 1) / (1 + mean) - sizes / mean
-        return np.mean((sizes + 1) * np.log1p(mean) - sizes * np.log(mean)), slopes @ features / len(mean)
+        return np.mean(
+            (sizes + 1) * np.log1p(mean) - sizes * np.log(mean)
+        ), slopes @ features / len(mean)
 
     limits = [(2 / 1024, 4)] + [(0, 4)] * (FEATURES - 1)
     best = scipy.optimize.minimize(loss, np.full(FEATURES, 0.05), jac=True, bounds=limits).x
@@ -133,7 +135,7 @@ def fit_models(rounds: int) -> I64:
 def source(weights: I64, models: I64) -> str:
     """The text of ecgstream/codecs/beat/tables.py."""
     lines = [
-        '"""What training gave (bench/train_beat.py). Part of the format: never edit or retrain."""',
+        '"""What training gave (bench/train_beat.py). It is part of the format."""',
         "\n# For residuals, then template updates: a row for each octave, and the approximation's.",
         "WEIGHTS = (",
     ]
@@ -141,7 +143,12 @@ def source(weights: I64, models: I64) -> str:
         lines += ["    (", *(f"        {tuple(row)}," for row in kind), "    ),"]
     lines += [")", "\n# The first probability of a zero for each model, in 1/65536.", "# fmt: off"]
     rows = [models[at : at + PLACES].tolist() for at in range(0, len(models), PLACES)]
-    lines += ["MODELS = (", *(f"    {', '.join(map(str, row))}," for row in rows), ")", "# fmt: on\n"]
+    lines += [
+        "MODELS = (",
+        *(f"    {', '.join(map(str, row))}," for row in rows),
+        ")",
+        "# fmt: on\n",
+    ]
     return "\n".join(lines)
 
 

@@ -21,11 +21,20 @@ _CODEC_FLAGS: dict[str, tuple[type, tuple[str, ...], str, str]] = {
     "method": (str, ("--method",), "NAME", f"One of {', '.join(METHODS)}."),
     "max_rms": (str, ("--max-rms",), "ERROR", "RMS bound on each segment: counts, or as 25uV."),
     "max_error": (str, ("--max-error",), "ERROR", "Bound on each sample: counts, or as 100uV."),
+    "quality": (str, ("--quality",), "NAME", "lossless, high (10uV RMS) or monitor (25uV RMS)."),
+    "max_prdn": (float, ("--max-prdn",), "PERCENT", "PRDN bound on each segment."),
+    "max_bit_rate": (float, ("--max-bit-rate",), "BIT/S", "beat: cap on each frame."),
+    "priority": (str, ("--priority",), "NAME", "What wins against the cap: error or rate."),
     "segment_s": (float, ("--segment-s", "--ts"), "S", "Ts, the length of a segment."),
     "restart_s": (float, ("--restart-s",), "S", "Time between restart points."),
     "effort": (str, ("--effort",), "NAME", "default, or fast."),
-    "threshold": (float, ("--threshold",), "X", "dct-*, dwt-*: share of the peak that is zeroed."),
-    "wavelet": (str, ("--wavelet",), "NAME", "dwt-*: haar, db7, db10, bior3.5, coif3 to coif5."),
+    "threshold": (
+        float,
+        ("--threshold",),
+        "X",
+        "Share of the peak that is zeroed (*-rle, *-arith).",
+    ),
+    "wavelet": (str, ("--wavelet",), "NAME", "haar, db7, db10, bior3.5, or coif3 to coif5."),
 }
 _OTHER = Annotated[
     list[str] | None,

@@ -18,7 +18,7 @@ OPTIONS = (
     EFFORT,
     Number("max_prdn", 0, 100),
     Number("max_bit_rate", 1, 1e9),
-    Choice("priority", ("error", "rate")),
+    Choice("priority", ("auto", "error", "rate")),
     Choice("quality", ("lossless", *PRESETS)),
 )
 ANY_ERROR = 1 << 25
@@ -41,10 +41,13 @@ class Bounds:
 
     def __init__(self, setup: Setup) -> None:
         options, leads = setup.options, setup.leads
+        self.varying = "max_prdn" in options or "max_bit_rate" in options
         self.lossless = not any(name in options for name in _BOUNDS)
         self.max_errors = [0 if self.lossless else ANY_ERROR] * len(leads)
         if "max_error" in options:
             self.max_errors = [min(int(c), ANY_ERROR) for c in options["max_error"].counts(leads)]
+        # With a cap and no bound, the cap is all that was asked for.
+        self.rate_first = options.get("priority", "rate" if self.lossless else "error") == "rate"
         self._squared_rms_q8 = None
         if "max_rms" in options:
             self._squared_rms_q8 = np.array(squared_rms_q8(options["max_rms"], leads))
@@ -57,15 +60,17 @@ class Bounds:
             limits = batch.counts * self._squared_rms_q8 >> 8
         if self._prdn is not None:
             for at, start in np.ndenumerate(batch.starts):
-                energy = _energy_about_mean(batch.samples[start : start + batch.counts[at]])
+                energy = energy_about_mean(batch.samples[start : start + batch.counts[at]])
                 limits[at] = min(int(limits[at]), int(energy * self._prdn**2))
         return limits
 
 
-def _energy_about_mean(piece: I32) -> Fraction:
+def energy_about_mean(piece: I32) -> Fraction:
+    """The denominator of the squared PRDN, exactly."""
     if not len(piece):
         return Fraction(0)
     values = piece.astype(np.int64)
     # In stretches, so that no sum passes 63 bits.
     squares = np.add.reduceat(values * values, np.arange(0, len(values), 1 << 14))
-    return sum(squares.tolist()) - Fraction(int(values.sum()) ** 2, len(values))  # type: ignore[no-any-return]
+    total: int = sum(squares.tolist())
+    return total - Fraction(int(values.sum()) ** 2, len(values))

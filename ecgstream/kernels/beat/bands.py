@@ -5,20 +5,32 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgstream.arrays import I32, I64, U8
+from ecgstream.kernels.beat.integers import fill
 from ecgstream.kernels.beat.lifting import level_size, synthesise
-from ecgstream.kernels.beat.integers import clamp, fill
 from ecgstream.kernels.beat.state import (
     APPROXIMATION,
     EMPTY_BAND,
+    EXPECTED,
     HIGH_BANDS,
+    LEVELS,
     LOW_BANDS,
     MAX_LEVELS,
     OCTAVES,
+    QUIET_GROUP,
+    SHAPE,
     SIGN,
     TEMPLATE_BANDS,
     Record,
 )
-from ecgstream.kernels.beat.symbols import code_flag, code_magnitude, code_sign
+from ecgstream.kernels.beat.symbols import (
+    NUMBER_RATE,
+    code_flag,
+    keep_coder,
+    next_bit,
+    next_magnitude,
+    take_coder,
+)
+from ecgstream.kernels.bits import bit_length
 from ecgstream.kernels.jit import inline, step
 from ecgstream.kernels.machine import narrow, unsigned, wide
 
@@ -26,11 +38,16 @@ MAX_STEP_CODE = 95
 MAX_LEVEL = (1 << 24) - 1
 _QUARTER_OCTAVES_Q8 = np.array([256, 304, 362, 431])
 # The reciprocal norms of the synthesis functions: they make a step cost the same error in any band.
-_DETAIL_SCALES_Q12 = np.array([4616, 4165, 3494, 2989, 2587, 2247, 1954, 1700, 1478, 1286, 1119, 973, 846, 736, 640, 557])
-_APPROXIMATION_SCALES_Q12 = np.array([4096, 3594, 3053, 2628, 2279, 1981, 1723, 1498, 1303, 1134, 986, 858, 746, 649, 565, 491, 427])
+_DETAIL_SCALES_Q12 = np.array(
+    [4616, 4165, 3494, 2989, 2587, 2247, 1954, 1700, 1478, 1286, 1119, 973, 846, 736, 640, 557]
+)
+_APPROXIMATION_SCALES_Q12 = np.array(
+    [4096, 3594, 3053, 2628, 2279, 1981, 1723, 1498, 1303, 1134, 986, 858, 746, 649, 565, 491, 427]
+)
 _ROOTS_Q4 = np.array([round(16 * 2 ** (level / 2)) for level in range(MAX_LEVELS)])
 _FIRST_HIGH_OCTAVE = 5
 _CONTEXT_CAP = 1 << 14
+_GROUP = 8
 
 
 class Grid(NamedTuple):
@@ -66,7 +83,11 @@ def step_q12(step_code: int) -> int:
 
 @inline
 def _activity_q8(lead: Record, grid: Grid, level: int) -> int:
-    return 0 if grid.peak >= 0 else min((wide(lead.activity[level]) << 8) // step_q12(grid.step_code), 1 << 22)
+    return (
+        0
+        if grid.peak >= 0
+        else min((wide(lead.activity[level]) << 8) // step_q12(grid.step_code), 1 << 22)
+    )
 
 
 @step
@@ -99,67 +120,116 @@ def band_of(stream: Record, lead: Record, grid: Grid, index: int) -> Band:
 
 
 @inline
-def _size(levels: I32, at: int) -> int:
-    return min(abs(wide(levels[unsigned(at)])), _CONTEXT_CAP)
-
-
-@inline
-def expected_q10(grid: Grid, band: Band, weights: I64, levels: I32, shape: I32, at: int) -> int:
-    """The likely size of a level, from its neighbours and from the slope of the prediction.
-
-    The prediction tells where the QRS is, and that is where it errs the most.
-    """
-    offset, expected = at - band.first, band.floor_q10
-    if offset > 0:
-        expected += weights[1] * _size(levels, at - 1)
-    if offset > 1:
-        expected += weights[2] * _size(levels, at - 2)
-    if band.first == 0:
-        return expected
-    parent = band.parent + (offset >> 1 if band.parent else offset)
-    beside = parent + 1 if offset & 1 or not band.parent else parent - 1
-    expected += weights[3] * _size(levels, min(parent, band.first - 1))
-    expected += weights[4] * _size(levels, clamp(beside, band.parent, band.first - 1))
-    last, reach = grid.length - 1, max(1 << band.level, 2)
-    time = min((2 * offset + 1) << band.level, last)
-    centre = wide(shape[unsigned(time)])
-    slopes = abs(shape[unsigned(max(time - reach, 0))] - centre)
-    slopes += abs(shape[unsigned(min(time + reach, last))] - centre)
-    expected += weights[5] * min(min(slopes, band.shape_cap) * band.shape_scale >> 32, 256) >> 4
-    if grid.peak >= 0 and abs(time - grid.peak) <= (grid.peak >> 3) + reach:
-        expected += weights[6]
-    return expected
+def context_size(level: int) -> int:
+    """How much a level counts for in the context of others."""
+    return min(abs(level), _CONTEXT_CAP)
 
 
 @step
-def code_levels(
-    stream: Record, data: U8, lead: Record, grid: Grid, levels: I32, shape: I32
-) -> None:
-    """Code every band, from coarse to fine. `shape` is the prediction that the levels correct."""
+def _add_parents(band: Band, weights: I64, levels: I32, out: I32) -> None:
+    """The level above each in the coarser band, and the nearer of the two beside that one."""
+    parents, last = levels[band.parent : band.first], band.first - band.parent - 1
+    floor, own, near = band.floor_q10, weights[3], weights[4]
+    before = here = context_size(parents[0])
+    for i in range(len(out) if band.parent == 0 else (len(out) + 1) >> 1):
+        after = context_size(parents[unsigned(min(i + 1, last))])
+        if band.parent == 0:  # the approximation is as long as the band after it
+            out[i] = floor + own * here + near * after
+        else:
+            out[2 * i + 1 - (2 * i + 1 == len(out))] = floor + own * here + near * after
+            out[2 * i] = floor + own * here + near * before
+        before, here = here, after
+
+
+@step
+def _add_slopes(grid: Grid, band: Band, weights: I64, shape: I32, out: I32) -> None:
+    """The prediction is steep at the QRS, and that is where it errs the most."""
+    last, reach, weight = grid.length - 1, max(1 << band.level, 2), weights[5]
+    for i in range(len(out)):
+        time = min((2 * i + 1) << band.level, last)
+        centre = wide(shape[unsigned(time)])
+        slopes = abs(shape[unsigned(max(time - reach, 0))] - centre)
+        slopes += abs(shape[unsigned(min(time + reach, last))] - centre)
+        out[i] += weight * min(min(slopes, band.shape_cap) * band.shape_scale >> 32, 256) >> 4
+    if grid.peak >= 0:
+        for i in range(len(out)):
+            if abs(((2 * i + 1) << band.level) - grid.peak) <= (grid.peak >> 3) + reach:
+                out[i] += weights[6]
+
+
+@step
+def prepare_contexts(stream: Record, grid: Grid, band: Band, work: I32) -> tuple[int, int]:
+    """Set EXPECTED to what is known of each level's size before its band is coded.
+
+    Returns the weights of the two levels before each, which complete it.
+    """
+    weights = stream.weights[wide(grid.peak >= 0), band.octave]
+    out = work[EXPECTED, band.first : band.stop]
+    if band.first == 0:
+        fill(out, band.floor_q10)
+    else:
+        _add_parents(band, weights, work[LEVELS], out)
+        if grid.peak >= 0 or stream.beat_count:
+            _add_slopes(grid, band, weights, work[SHAPE], out)
+    return weights[1], weights[2]
+
+
+@step
+def _code_band(stream: Record, data: U8, grid: Grid, band: Band, work: I32) -> int:
+    """Code the levels of a band that has any. Returns the sum of their sizes."""
+    last_weight, second_weight = prepare_contexts(stream, grid, band, work)
+    levels, known = work[LEVELS, band.first : band.stop], work[EXPECTED, band.first :]
+    coder, total, last, second, sign = take_coder(stream), 0, 0, 0, 0
+    # Passing over groups saves time but costs bits. The fast effort, with no beats, does it more.
+    quiet_q10 = 128 if stream.beat_count else 512
+    for first in range(0, len(levels), _GROUP):
+        group, group_known = levels[first : first + _GROUP], known[first : first + _GROUP]
+        if len(group) == _GROUP and last == 0:
+            # Where little is expected, one decision can pass over the whole group.
+            likely_q10 = used = 0
+            for i in range(_GROUP):
+                likely_q10, used = likely_q10 + group_known[i], used | group[i]
+            if likely_q10 < quiet_q10:
+                model = (
+                    QUIET_GROUP
+                    + max(bit_length(likely_q10) - 6, 0)
+                    + 4 * (band.octave == OCTAVES - 1)
+                )
+                coder, used = next_bit(stream, coder, data, model, wide(used != 0), NUMBER_RATE)
+                if not used:
+                    for i in range(_GROUP):
+                        group[i] = 0
+                    second = 0
+                    continue
+        for i in range(len(group)):
+            value = wide(group[i])
+            expected_q10 = group_known[i] + last_weight * last + second_weight * second
+            coder, size = next_magnitude(stream, coder, data, band.table, expected_q10, abs(value))
+            model, sign = SIGN + 3 * band.octave + 1 + sign, 0
+            second, last = last, context_size(size)
+            if size:
+                coder, negative = next_bit(stream, coder, data, model, wide(value < 0), NUMBER_RATE)
+                sign, total = 1 - 2 * negative, total + last
+            group[i] = sign * min(size, MAX_LEVEL)
+    keep_coder(stream, coder)
+    return total
+
+
+@step
+def code_levels(stream: Record, data: U8, lead: Record, grid: Grid, work: I32) -> None:
+    """Code LEVELS, from coarse to fine. SHAPE is the prediction that they correct."""
     for index in range(grid.levels + 1):
         band = band_of(stream, lead, grid, index)
-        weights, own = stream.weights[wide(grid.peak >= 0), band.octave], levels[band.first : band.stop]
-        used = 0
-        if not stream.decoding:
-            for i in range(len(own)):
-                used |= own[i]
+        levels, used, total = work[LEVELS, band.first : band.stop], narrow(0), 0
+        for i in range(0 if stream.decoding else len(levels)):
+            used = narrow(used | levels[i])
         context = 2 if grid.peak >= 0 else wide(_activity_q8(lead, grid, band.level) >= 4)
-        total = last = 0
         if code_flag(stream, data, EMPTY_BAND + 3 * band.octave + context, used == 0):
-            fill(own, 0)
+            fill(levels, 0)
         else:
-            for at in range(band.first, band.stop):
-                expected = expected_q10(grid, band, weights, levels, shape, at)
-                value = wide(levels[unsigned(at)])
-                size = min(code_magnitude(stream, data, band.table, expected, abs(value)), MAX_LEVEL)
-                sign = 0
-                if size:
-                    negative = code_sign(stream, data, SIGN + 3 * band.octave + 1 + last, value)
-                    sign = -1 if negative else 1
-                levels[unsigned(at)] = sign * size
-                total, last = total + min(size, _CONTEXT_CAP), sign
+            total = _code_band(stream, data, grid, band, work)
         if stream.learning and grid.peak < 0:
-            mean = (total << 8) // len(own) * step_q12(grid.step_code) >> 8
+            mean = (total << 8) // len(levels) * step_q12(grid.step_code) >> 8
             rate = 1 if grid.length >= 4 * lead.rate else 2
             lead.activity[band.level] += (mean - lead.activity[band.level]) >> rate
 

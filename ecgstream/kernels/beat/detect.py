@@ -42,16 +42,17 @@ def peakedness(steepness: I32) -> int:
 
 @step
 def next_peak(stream: Record, steepness: I32, block: int, last: int) -> int:
-    """The first block from `block` that looks like a QRS, or -1. `last` is that of the last beat."""
+    """The first block from `block` that looks like a QRS, or -1. The last beat was at `last`."""
     rest = stream.rate // (5 * block_size(stream.rate))  # no heart beats twice in 0.2 s
     if stream.threshold == 0:
         for value in steepness:
             stream.threshold = max(stream.threshold, value * 180)
     for at in range(block, len(steepness)):
-        stream.threshold -= stream.threshold >> stream.tune[20]
+        # After 2 s with no beat, the threshold may be too high for the beats that there are.
+        stream.threshold -= stream.threshold >> (12 if at - last < 10 * rest else 9)
         height = steepness[at] << 8
         # Soon after a beat, a T wave must not pass for the next one.
-        needed = stream.threshold >> 1 if at - last < 2 * rest - 2 else stream.threshold * stream.tune[19] // 100
+        needed = stream.threshold >> 1 if at - last < 2 * rest - 2 else stream.threshold * 9 // 32
         if height <= needed or at - last < rest:
             continue
         highest = True

@@ -4,8 +4,8 @@
 """
 
 from ecgstream.arrays import I32, I64
-from ecgstream.kernels.beat.links import LINK_BITS, MAX_LINK, is_linkable, ring_row
 from ecgstream.kernels.beat.integers import clamp, log2_q8, nearest
+from ecgstream.kernels.beat.links import LINK_BITS, MAX_LINK, is_linkable, ring_row
 from ecgstream.kernels.beat.state import LINKS, Memory, Record
 from ecgstream.kernels.bits import bit_length
 from ecgstream.kernels.jit import inline, step

@@ -58,7 +58,9 @@ def code_hum(stream: Record, data: U8, lead: Record, frequency: int, wanted_q4: 
             lead.hum[0, 0] = lead.hum[0, 1] = 0
             lead.hum_spread = 3000
         lowest, highest = MAINS_50 - MAX_DRIFT, MAINS_60 + MAX_DRIFT
-        lead.hum_frequency = code_setting(stream, data, _DRIFT_Q10, frequency, last, lowest, highest)
+        lead.hum_frequency = code_setting(
+            stream, data, _DRIFT_Q10, frequency, last, lowest, highest
+        )
     if lead.hum_frequency == 0:
         return
     count, size = hum_blocks(lead)

@@ -19,7 +19,6 @@ from ecgstream.kernels.machine import narrow, unsigned
 
 # A block is first reduced to this many phasors, on which nearby frequencies are cheap to try.
 _PARTS = 16
-_PROBE_S = 30
 
 
 @inline
@@ -81,13 +80,18 @@ def _power(lead: Record, phasors: I32, blocks: int, offset: int) -> int:
 
 
 @step
-def fit_hum(lead: Record, samples: I32, step_q4: int, values: I32, phasors: I32, out_q4: I64) -> int:
-    """The frequency worth coding, or 0, and in `out_q4` each block's cosine and sine."""
+def fit_hum(
+    lead: Record, samples: I32, step_q4: int, wait_s: int, values: I32, phasors: I32, out_q4: I64
+) -> int:
+    """The frequency worth coding, or 0, and in `out_q4` each block's cosine and sine.
+
+    Where there is no hum, it is looked for again only after `wait_s`.
+    """
     lead.probe_in -= len(samples)
     last, (blocks, size) = lead.hum_frequency, hum_blocks(lead)
     if len(samples) < 8 * _lag(lead.rate) or (last == 0 and lead.probe_in > 0):
         return 0
-    lead.probe_in = _PROBE_S * lead.rate
+    lead.probe_in = wait_s * lead.rate
     tried = blocks if last else 1
     looked_at = samples if last else samples[:size]
     shift = _isolate(looked_at, lead.rate, values)

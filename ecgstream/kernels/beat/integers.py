@@ -29,8 +29,8 @@ def log2_q8(value: int) -> int:
 
 @step
 def square_root(value: int) -> int:
-    """The root, rounded down."""
-    root = 0
+    """The root, rounded down, and at most 2**30."""
+    root, value = 0, min(value, 1 << 60)
     for bit in range(bit_length(value) >> 1, -1, -1):
         if (root | 1 << bit) * (root | 1 << bit) <= value:
             root |= 1 << bit

@@ -6,8 +6,8 @@ the beats to come should repay its bits.
 
 from ecgstream.arrays import I32, U8
 from ecgstream.kernels.beat.bands import code_levels
-from ecgstream.kernels.beat.lifting import analyse
 from ecgstream.kernels.beat.integers import clamp, fill, log2_q8, mean_around
+from ecgstream.kernels.beat.lifting import analyse
 from ecgstream.kernels.beat.quantise import quantise
 from ecgstream.kernels.beat.state import (
     COEFFICIENTS,
@@ -38,8 +38,9 @@ from ecgstream.kernels.jit import inline, step
 from ecgstream.kernels.machine import narrow, wide
 
 _MEMORY_BEATS = 10
-_HORIZON_BEATS = 6  # how long an update is expected to stay useful
-_PRICE_Q8 = 50
+_HORIZON_BEATS = 4  # how long an update is expected to stay useful
+# What a bit is worth, in squared steps: within an update, and for sending one at all.
+_PRICE_Q8, _SENDING_PRICE_Q8 = 50, 56
 
 
 @step
@@ -145,20 +146,22 @@ def learn_ideals(memory: Memory, index: int, signal_q4: I32) -> None:
             if counts[i]:
                 total = wide(known[i]) + counts[i]
                 value = ideal[i] + ((sums[i] * (0x10000 // total) + 0x8000) >> 16)
-                ideal[i], known[i] = clamp(value, -MAX_VALUE, MAX_VALUE), min(total, stream.tune[2])
+                ideal[i], known[i] = clamp(value, -MAX_VALUE, MAX_VALUE), min(total, _MEMORY_BEATS)
 
 
 @step
-def plan_update(memory: Memory, nothing: U8, index: int, slot: int, step_code: int) -> tuple[int, int]:
+def plan_update(
+    memory: Memory, nothing: U8, index: int, slot: int, step_code: int
+) -> tuple[int, int]:
     """The last two arguments of code_update, with its LEVELS. `nothing` is an empty array."""
     stream, lead, work = memory.streams[0], memory.leads[index], memory.work
     uses, shift = stream.uses[slot], wide(lead.ideal_shifts[slot])
-    future_q4 = 16 * stream.tune[3] * (uses - 1) // (uses + 3) * uses // stream.clock
+    future_q4 = 16 * _HORIZON_BEATS * (uses - 1) // (uses + 3) * uses // stream.clock
     served_q4 = 16 * beats_in_slot(stream, memory.beats, slot) + future_q4
-    if served_q4 < stream.tune[6] or shift == EMPTY:
+    if served_q4 < 24 or shift == EMPTY:
         return 0, EMPTY
-    # An error in the template comes back in every beat that it serves: a finer step makes up for it.
-    finer = lead.step_code - step_code + min((log2_q8(served_q4) - 1024 + stream.tune[7]) >> 7, 12)
+    # A template's error comes back in every beat that it serves, so its step is finer.
+    finer = lead.step_code - step_code + min((log2_q8(served_q4) - 1024 + 32) >> 7, 12)
     grid = template_grid(stream, lead, finer)
     before_q4, change_q4 = work[SHAPE, : stream.span], work[COEFFICIENTS, : stream.span]
     widen(memory.templates[index, 0, slot], lead.shifts[slot], before_q4)
@@ -169,10 +172,10 @@ def plan_update(memory: Memory, nothing: U8, index: int, slot: int, step_code: i
         for at in (i, stream.span - 1 - i):
             change_q4[at] = (wide(ideal[at]) << shift) * i // fade - before_q4[at]
     analyse(change_q4, grid.levels, work[SPARE])
-    removed_q8 = quantise(stream, lead, grid, stream.tune[4], change_q4, work[LEVELS], before_q4)
+    removed_q8 = quantise(stream, lead, grid, _PRICE_Q8, work)
     if removed_q8 < 12 * _PRICE_Q8:
         return 0, EMPTY
     before = begin_trial(stream)
-    code_levels(stream, nothing, lead, grid, work[LEVELS], before_q4)
+    code_levels(stream, nothing, lead, grid, work)
     bits_q8 = end_trial(stream, before) + (6 << 8)
-    return finer, shift if removed_q8 << 8 > stream.tune[5] * bits_q8 else EMPTY
+    return finer, shift if removed_q8 << 8 > _SENDING_PRICE_Q8 * bits_q8 else EMPTY

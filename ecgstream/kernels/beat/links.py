@@ -35,7 +35,9 @@ def code_links(stream: Record, data: U8, lead: Record, index: int, wanted: I64) 
     changed = count > 0 and code_flag(stream, data, NEW_LINKS + lead.started, changed)
     for link in range(count if changed else 0):
         last = lead.links[link]
-        lead.links[link] = code_setting(stream, data, _LINK_Q10, wanted[link], last, -MAX_LINK, MAX_LINK)
+        lead.links[link] = code_setting(
+            stream, data, _LINK_Q10, wanted[link], last, -MAX_LINK, MAX_LINK
+        )
     return changed
 
 
@@ -52,7 +54,10 @@ def add_links(memory: Memory, index: int, kind: int, shift: int, out: I32) -> No
         sums[i] = 1 << (shift - 1)
     for link in range(min(index, LINKS)):
         if lead.links[link] and is_linkable(memory, index, link):
-            weight, source = narrow(lead.links[link]), memory.earlier[kind, ring_row(index - 1 - link)]
+            weight, source = (
+                narrow(lead.links[link]),
+                memory.earlier[kind, ring_row(index - 1 - link)],
+            )
             for i in range(len(sums)):
                 sums[i] += weight * source[i]
     for i in range(len(sums)):

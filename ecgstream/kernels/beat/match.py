@@ -6,8 +6,8 @@ import numpy as np
 
 from ecgstream.arrays import I16, I32
 from ecgstream.kernels.beat.detect import block_size, envelope, next_peak
-from ecgstream.kernels.beat.learn import clear_ideal, seed_ideal
 from ecgstream.kernels.beat.integers import clamp, fill, log2_q8, nearest, square_root
+from ecgstream.kernels.beat.learn import clear_ideal, seed_ideal
 from ecgstream.kernels.beat.state import (
     COEFFICIENTS,
     FOUND,
@@ -109,7 +109,7 @@ def _cost_q8(signal_q4: I32, drawn_q4: I32, rate: int, step_q4: int, sums: I32) 
 
 @step
 def _free_slot(stream: Record, beats: I32) -> int:
-    """The slot that is least missed, or -1 if it is in use. Shapes that have recurred last longer."""
+    """The slot that is least missed, or -1 if it is in use. Recurring shapes last longer."""
     slot, oldest = 0, _NEVER
     for candidate in range(SLOTS):
         age = stream.last_used[candidate] + (40 if stream.uses[candidate] > 2 else 0)
@@ -145,25 +145,31 @@ def _add_beat(memory: Memory, signal_q4: I32, peak: int, step_q4: int) -> None:
         fitted = 0
         if stream.wants_gains:
             values, expected = ideals[candidate, offset - lag :], expected_gain(stream, candidate)
-            fitted = _gain(window, values, expected, min(step_q4 * stream.tune[8] >> shift + 4, 1 << 20))
+            fitted = _gain(window, values, expected, min(step_q4 >> shift, 1 << 20))
         fill(drawn_q4, 0)
         draw(stream, ideals[candidate], shift, 4 * (peak - first) + delay, fitted, drawn_q4)
         bits_q8 = _cost_q8(whole, drawn_q4, rate, step_q4, work[SPARE])
         # Changing slot costs bits, and more so for a rare one.
         rarity_q8 = log2_q8(stream.clock) - log2_q8(stream.uses[candidate])
-        total_q8 = bits_q8 + (rarity_q8 * stream.tune[15] >> 2) + (stream.tune[16] if turn else 0)
+        total_q8 = bits_q8 + (rarity_q8 >> 1) + (400 if turn else 0)
         if total_q8 < least_q8:
-            slot, position, gain, cost_q8, least_q8 = candidate, 4 * peak + delay, fitted, bits_q8, total_q8
-        usual = bits_q8 < stream.usual_cost[candidate] + (stream.tune[10] << 8) and rarity_q8 < 256
+            slot, position, gain, cost_q8, least_q8 = (
+                candidate,
+                4 * peak + delay,
+                fitted,
+                bits_q8,
+                total_q8,
+            )
+        usual = bits_q8 < stream.usual_cost[candidate] + (2 << 8) and rarity_q8 < 256
         if usual:
             break
     fresh = False
     if not usual or cost_q8 < 4 << 8:
         fill(drawn_q4, 0)
         own_q8 = _cost_q8(whole, drawn_q4, rate, step_q4, work[SPARE])
-        if own_q8 < stream.tune[13] << 8 and cost_q8 > own_q8 - (stream.tune[14] << 8):
+        if own_q8 < 8 << 8 and cost_q8 > own_q8 - (3 << 8):
             return
-        unlike = slot < 0 or cost_q8 > stream.usual_cost[slot] + own_q8 * stream.tune[11] // 100 + (stream.tune[12] << 8)
+        unlike = slot < 0 or cost_q8 > stream.usual_cost[slot] + own_q8 * 3 // 10 + (3 << 8)
         free = _free_slot(stream, beats) if unlike and peak + rate // 9 < len(signal_q4) else -1
         fresh = free >= 0
         if fresh:
@@ -192,7 +198,7 @@ def find_beats(memory: Memory, signal_q4: I32, step_q4: int) -> None:
     count = envelope(signal_q4, stream.rate, work[COEFFICIENTS], work[SPARE])
     block = 0
     while True:
-        last = -stream.rate
+        last = -(stream.rate // size) if stream.clock == 0 else -stream.rate
         if stream.beat_count:
             last = ((memory.beats[stream.beat_count - 1, FOUND] >> 2) + size - 1) // size
         block = next_peak(stream, work[COEFFICIENTS, :count], block, last)
@@ -214,7 +220,7 @@ def choose_grid(memory: Memory, step_q4: int, leads: int) -> int:
     values, energy = memory.ideals[stream.guide, slot, MARGIN + stream.lead_in - reach :], 1
     for i in range(2 * reach):
         energy += (values[i + 1] - values[i]) * (values[i + 1] - values[i])
-    wanted_q4 = (step_q4 * stream.tune[9] >> shift) // square_root(energy * min(leads, 4))
+    wanted_q4 = (step_q4 * 80 >> shift) // square_root(energy * min(leads, 4))
     wanted_q4 = min(wanted_q4, stream.rate * 16 // 20)
     if 2 * wanted_q4 <= 48 * grid_size(stream.grid) <= 5 * wanted_q4 and stream.carried:
         return wide(stream.grid)

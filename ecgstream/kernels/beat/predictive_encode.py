@@ -3,10 +3,10 @@
 from ecgstream.arrays import I32, I64, U8, Bools
 from ecgstream.kernels.beat.fit import choose_links, gather_links
 from ecgstream.kernels.beat.guide import choose_guide, load_signal
+from ecgstream.kernels.beat.integers import mean_change_q4, square_root
 from ecgstream.kernels.beat.learn import learn_ideals
 from ecgstream.kernels.beat.links import DECODED
 from ecgstream.kernels.beat.match import find_beats
-from ecgstream.kernels.beat.integers import mean_change_q4, square_root
 from ecgstream.kernels.beat.predictive import MAX_TOLERANCE, code_piece
 from ecgstream.kernels.beat.segment import (
     begin_segment,
@@ -26,7 +26,14 @@ _WHOLE_SAMPLES = 4  # the grid
 
 @kernel
 def encode_predictive(
-    memory: Memory, samples: I32, starts: I64, counts: I64, restarts: Bools, limits: I64, out: U8, spans: I64
+    memory: Memory,
+    samples: I32,
+    starts: I64,
+    counts: I64,
+    restarts: Bools,
+    limits: I64,
+    out: U8,
+    spans: I64,
 ) -> None:
     """As encode_transform. No sample errs by more than either bound, so the RMS error cannot."""
     stream = memory.streams[0]
@@ -40,7 +47,9 @@ def encode_predictive(
             choose_guide(memory, samples)
             guide, signal_q4 = memory.leads[stream.guide], memory.work[SIGNAL, : stream.length]
             load_signal(guide, samples, signal_q4)
-            find_beats(memory, signal_q4, 3 * mean_change_q4(samples[guide.start :][: guide.count]) + 16)
+            find_beats(
+                memory, signal_q4, 3 * mean_change_q4(samples[guide.start :][: guide.count]) + 16
+            )
             code_beats(stream, data, memory.beats, _WHOLE_SAMPLES, False)
             clear_fresh_slots(memory)
             learn_ideals(memory, stream.guide, signal_q4)
@@ -51,7 +60,9 @@ def encode_predictive(
             if index:
                 rows = gather_links(memory, index, DECODED, piece, 1, True)
                 choose_links(stream, lead, index, rows, lead.count)
-            tolerance = min(lead.max_error, square_root(lead.error_limit // lead.count), MAX_TOLERANCE)
+            tolerance = min(
+                lead.max_error, square_root(lead.error_limit // lead.count), MAX_TOLERANCE
+            )
             spread_bits = 0 if lead.started else bit_length(mean_change_q4(piece) >> 4)
             code_piece(memory, data, index, piece, tolerance, spread_bits)
         size = 1 + finish_code(memory, data)

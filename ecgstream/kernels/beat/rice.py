@@ -5,9 +5,16 @@ QRS a slope goes on, where noise would turn back.
 """
 
 from ecgstream.arrays import I32, I64, U8, Bools
-from ecgstream.kernels.beat.fit import TARGET, add_row, choose_links, clear_gram, gather_links, solve
-from ecgstream.kernels.beat.links import DECODED, LINK_BITS, MAX_LINK, add_links, ring_row
+from ecgstream.kernels.beat.fit import (
+    TARGET,
+    add_row,
+    choose_links,
+    clear_gram,
+    gather_links,
+    solve,
+)
 from ecgstream.kernels.beat.integers import copy, fill, mean_change_q4
+from ecgstream.kernels.beat.links import DECODED, LINK_BITS, MAX_LINK, add_links, ring_row
 from ecgstream.kernels.beat.segment import begin_segment, end_segment, set_bounds
 from ecgstream.kernels.beat.state import BASE, ERRORS, LEVELS, LINKS, RICE, SIGNAL, Memory, Record
 from ecgstream.kernels.bits import (
@@ -75,8 +82,12 @@ def _encode_piece(memory: Memory, writer: Writer, out: U8, index: int, piece: I3
     stream, lead, work, count = memory.streams[0], memory.leads[index], memory.work, len(piece)
     values = piece
     if index:
-        if lead.age % 8 == 0 or not lead.started:  # links change slowly, and fitting them is not fast
-            choose_links(stream, lead, index, gather_links(memory, index, DECODED, piece, 1, True), count)
+        if (
+            lead.age % 8 == 0 or not lead.started
+        ):  # links change slowly, and fitting them is not fast
+            choose_links(
+                stream, lead, index, gather_links(memory, index, DECODED, piece, 1, True), count
+            )
             lead.age = 0
             for link in range(min(index, LINKS)):
                 lead.links[link] = stream.fitted[link]
@@ -114,7 +125,9 @@ def _encode_piece(memory: Memory, writer: Writer, out: U8, index: int, piece: I3
         zeros = value >> bits
         if zeros >= _ESCAPE:
             zeros, bits = _ESCAPE, 32
-        writer = put_bits(writer, out, ((value & ((1 << bits) - 1)) << 1 | 1) << zeros, zeros + 1 + bits)
+        writer = put_bits(
+            writer, out, ((value & ((1 << bits) - 1)) << 1 | 1) << zeros, zeros + 1 + bits
+        )
         mean_q4 += 2 * min(value, 1 << 30) - (mean_q4 >> 3)
         if writer[2] > len(out) - 2 * SLACK_BYTES:
             stream.failed = True
@@ -124,7 +137,14 @@ def _encode_piece(memory: Memory, writer: Writer, out: U8, index: int, piece: I3
 
 @kernel
 def encode_rice(
-    memory: Memory, samples: I32, starts: I64, counts: I64, restarts: Bools, limits: I64, out: U8, spans: I64
+    memory: Memory,
+    samples: I32,
+    starts: I64,
+    counts: I64,
+    restarts: Bools,
+    limits: I64,
+    out: U8,
+    spans: I64,
 ) -> None:
     """As encode_transform, without loss."""
     stream = memory.streams[0]
@@ -174,7 +194,10 @@ def _decode_piece(memory: Memory, data: U8, bit: int, end_bit: int, index: int, 
             zeros = trailing_zeros(word | 1 << _ESCAPE)
             bits = 32 if zeros == _ESCAPE else _rice_bits(mean_q4)
             value = (zeros << bits | word >> (zeros + 1) & ((1 << bits) - 1)) & 0xFFFFFFFF
-            bit, mean_q4 = bit + zeros + 1 + bits, mean_q4 + 2 * min(value, 1 << 30) - (mean_q4 >> 3)
+            bit, mean_q4 = (
+                bit + zeros + 1 + bits,
+                mean_q4 + 2 * min(value, 1 << 30) - (mean_q4 >> 3),
+            )
             change = narrow(unzigzag(value) + _predicted(weights, changes, i, 4 << size_bits))
             level = wide(narrow(level + change))
             changes[unsigned(i + _ORDER)], piece[unsigned(i + 1)] = change, level
@@ -187,7 +210,14 @@ def _decode_piece(memory: Memory, data: U8, bit: int, end_bit: int, index: int, 
 
 @kernel
 def decode_rice(
-    memory: Memory, data: U8, spans: I64, samples: I32, starts: I64, counts: I64, restarts: Bools, sound: Bools
+    memory: Memory,
+    data: U8,
+    spans: I64,
+    samples: I32,
+    starts: I64,
+    counts: I64,
+    restarts: Bools,
+    sound: Bools,
 ) -> None:
     """Decode payloads that are all in RICE mode."""
     for row in range(len(restarts)):

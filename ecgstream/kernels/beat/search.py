@@ -6,6 +6,7 @@ judged only by the samples that the decoder would return.
 
 from ecgstream.arrays import I32, U8
 from ecgstream.kernels.beat.bands import MAX_STEP_CODE, code_levels, rebuild
+from ecgstream.kernels.beat.ghosts import has_ghost
 from ecgstream.kernels.beat.integers import clamp, log2_q8
 from ecgstream.kernels.beat.quantise import estimated_error_q8, quantise
 from ecgstream.kernels.beat.state import (
@@ -14,7 +15,6 @@ from ecgstream.kernels.beat.state import (
     LEVELS,
     NO_LIMIT,
     REBUILT,
-    SHAPE,
     SIGNAL,
     SPARE,
     Memory,
@@ -38,8 +38,8 @@ def code_for_rms(lead: Record) -> int:
 
 @inline
 def coarsest_code(lead: Record) -> int:
-    """Even where the bounds would allow it, a step that swallows a P wave is not taken."""
-    by_peak = 14 + (log2_q8(lead.max_error + 1) >> 6)
+    """At most 16 RMS bounds and 2 peak bounds: a coarser step could swallow a P wave."""
+    by_peak = 12 + (log2_q8(lead.max_error + 1) >> 6)
     return clamp(min(code_for_rms(lead) + 16, by_peak), 0, MAX_STEP_CODE)
 
 
@@ -47,8 +47,12 @@ def coarsest_code(lead: Record) -> int:
 def _attempt(memory: Memory, index: int, original: I32, rung: int) -> tuple[int, int]:
     """Leave a rung's LEVELS, REBUILT and, in SIGNAL, samples. Returns their error and outliers."""
     stream, lead, work = memory.streams[0], memory.leads[index], memory.work
-    grid, price_q8 = residual_grid(lead, rung // RUNGS), stream.tune[0] + stream.tune[1] * (rung % RUNGS)
-    quantise(stream, lead, grid, price_q8, work[COEFFICIENTS], work[LEVELS], work[SHAPE])
+    grid, price_q8 = (
+        residual_grid(lead, rung // RUNGS),
+        21 + 3 * (rung % RUNGS),
+    )
+    quantise(stream, lead, grid, price_q8, work)
+    stream.attempts += 1
     rebuild(stream, lead, grid, work[LEVELS], work[REBUILT], work[SPARE])
     decoded = work[SIGNAL, : len(original)]
     restore(lead, work[REBUILT], work[BASE], decoded)
@@ -86,18 +90,18 @@ def _estimate(memory: Memory, index: int, target_q8: int, coarsest: int) -> tupl
 def _trial_bits(memory: Memory, nothing: U8, index: int, rung: int, outliers: int) -> int:
     stream, lead, work = memory.streams[0], memory.leads[index], memory.work
     before = begin_trial(stream)
-    code_levels(stream, nothing, lead, residual_grid(lead, rung // RUNGS), work[LEVELS], work[SHAPE])
+    code_levels(stream, nothing, lead, residual_grid(lead, rung // RUNGS), work)
     return (end_trial(stream, before) >> 8) + _CORRECTION_BITS * outliers
 
 
 @step
 def search(memory: Memory, nothing: U8, index: int, original: I32) -> tuple[int, int, bool]:
-    """Leave the work of the best rung. Returns its step code, its outliers, and whether it passed."""
+    """Leave the work of the best rung. Returns its step code and outliers, and if it passed."""
     stream, lead = memory.streams[0], memory.leads[index]
     # With a bound on each sample, an RMS error above 0.4 of it would take too many corrections.
     limit = min(lead.error_limit, NO_LIMIT - 1)
     aim_q8 = min(log2_q8(limit), 2 * log2_q8(lead.max_error + 1) + log2_q8(lead.count) - 676)
-    slack_q8, attempts = (64, 1) if stream.fast else (5, 5)
+    slack_q8, attempts = (128, 1) if stream.fast else (5, 5)
     aim_q8 -= slack_q8 // 3 + 1
     top = coarsest_code(lead) * RUNGS + RUNGS - 1
     rung, slope_q8 = _estimate(memory, index, aim_q8 - lead.bias, top // RUNGS)
@@ -134,4 +138,12 @@ def search(memory: Memory, nothing: U8, index: int, original: I32) -> tuple[int,
                 outliers = _attempt(memory, index, original, best)[1]
                 break
             best, least_bits = rung, bits
+    for _ in range(6):
+        if passed < 0 or best < 2 * RUNGS or not has_ghost(memory, index, original):
+            break
+        squares, outliers = _attempt(memory, index, original, best - 2 * RUNGS)
+        if squares > limit:
+            outliers = _attempt(memory, index, original, best)[1]
+            break
+        best -= 2 * RUNGS
     return best // RUNGS, outliers, passed >= 0

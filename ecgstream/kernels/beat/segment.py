@@ -8,6 +8,7 @@ from ecgstream.kernels.beat.state import (
     PACKED,
     PREDICTIVE,
     SLOTS,
+    SWINGS,
     TRANSFORM,
     Memory,
 )
@@ -43,6 +44,8 @@ def _reset(memory: Memory) -> None:
         stream.usual_cost[slot] = 0
         for partner in range(SLOTS):
             stream.pair_interval[slot, partner] = 0
+    for i in range(SWINGS):
+        stream.swings[i] = stream.swing_weights[i] = 0
     for lead in memory.leads:
         lead.started = lead.derived = lead.hum_frequency = lead.hum_phase = lead.probe_in = 0
         fill(lead.shifts, EMPTY)
@@ -58,7 +61,7 @@ def begin_segment(memory: Memory, mode: int, restart: bool, starts: I64, counts:
     if restart or mode != stream.mode:
         _reset(memory)
     stream.mode, stream.failed, stream.learning = mode, False, True
-    length = 0
+    length = stream.attempts = 0
     for index, lead in enumerate(memory.leads):
         lead.start, lead.count = starts[index], counts[index]
         if lead.fastest and stream.span:
@@ -70,7 +73,7 @@ def begin_segment(memory: Memory, mode: int, restart: bool, starts: I64, counts:
 
 @step
 def set_bounds(memory: Memory, error_limits: I64) -> int:
-    """Give each lead its limit on the sum of squared errors. Returns the room that a payload needs."""
+    """Give each lead its limit on the sum of squared errors. Returns a payload's room."""
     room = 1
     for index, lead in enumerate(memory.leads):
         lead.error_limit = error_limits[index]
@@ -149,7 +152,12 @@ def _unpack_segment(memory: Memory, data: U8, size: int, samples: I32) -> bool:
     for lead in memory.leads:
         if lead.count and not (shared and described):
             head = peek_bits(data, bit) & ((1 << _RANGE_BITS) - 1)
-            bit, lowest, width, described = bit + _RANGE_BITS, (head >> 5) + SAMPLE_MIN, head & 31, True
+            bit, lowest, width, described = (
+                bit + _RANGE_BITS,
+                (head >> 5) + SAMPLE_MIN,
+                head & 31,
+                True,
+            )
         if bit + lead.count * width > 8 * size:
             return False
         for i in range(lead.start, lead.start + lead.count):
@@ -162,9 +170,18 @@ def _unpack_segment(memory: Memory, data: U8, size: int, samples: I32) -> bool:
 
 @kernel
 def decode_packed(
-    memory: Memory, data: U8, spans: I64, samples: I32, starts: I64, counts: I64, restarts: Bools, sound: Bools
+    memory: Memory,
+    data: U8,
+    spans: I64,
+    samples: I32,
+    starts: I64,
+    counts: I64,
+    restarts: Bools,
+    sound: Bools,
 ) -> None:
     """Decode payloads that are all PACKED."""
     for row in range(len(restarts)):
         begin_segment(memory, PACKED, restarts[row], starts[row], counts[row])
-        sound[row] = _unpack_segment(memory, data[spans[row] :], spans[row + 1] - spans[row], samples)
+        sound[row] = _unpack_segment(
+            memory, data[spans[row] :], spans[row + 1] - spans[row], samples
+        )

@@ -22,6 +22,7 @@ NO_LIMIT = 1 << 62  # on a sum of squared errors
 
 SLOTS = 4  # shapes of beat that are remembered
 LINKS = 8  # earlier leads that a lead can be predicted from
+SWINGS = 8  # past changes of the heart rate that the next is predicted from
 TAPS = 16
 MIXED = 8  # inputs of the second predictor
 HUM_BLOCKS = 32
@@ -49,13 +50,15 @@ UPDATE = NEW_GRID + 1  # 3
 NEW_HUM = UPDATE + 3  # 2
 NEW_LINKS = NEW_HUM + 2  # 2
 CORRECTED = NEW_LINKS + 2
-MODEL_COUNT = CORRECTED + 1
+QUIET_GROUP = CORRECTED + 1  # 8
+MODEL_COUNT = QUIET_GROUP + 8
 
 # Columns of Memory.beats. The encoder keeps the position that it found beside the one it sent.
 POSITION, SLOT, GAIN, FRESH, FOUND = range(5)
 
 # Rows of Memory.work.
-SIGNAL, SHAPE, BASE, COEFFICIENTS, LEVELS, REBUILT, SPARE, ERRORS = range(8)
+SIGNAL, SHAPE, BASE, COEFFICIENTS, LEVELS, REBUILT, SPARE, EXPECTED = range(8)
+ERRORS = EXPECTED  # the modes with no wavelet use that row otherwise
 
 
 def _struct(scalars: str, **arrays: tuple[type, *tuple[int, ...]]) -> np.dtype[np.void]:
@@ -72,9 +75,11 @@ STREAM = _struct(
     # The beats of this segment, and their rhythm.
     "length beat_count carried grid has_gains slot earlier_slot changes interval spread intervals "
     # Encoder only.
-    "guide wants_gains threshold clock",
+    "guide wants_gains threshold clock attempts",
     models=(np.uint16, MODEL_COUNT),
     gains=(np.int64, SLOTS),
+    swings=(np.int64, SWINGS),
+    swing_weights=(np.int64, SWINGS),
     pair_interval=(np.int64, SLOTS, SLOTS),
     pair_spread=(np.int64, SLOTS, SLOTS, 2),
     last_used=(np.int64, SLOTS),
@@ -84,7 +89,6 @@ STREAM = _struct(
     fitted=(np.int64, 2 * HUM_BLOCKS),
     row=(np.int64, LINKS + 1),
     # Fixed for the stream: what training gave.
-    tune=(np.int64, 32),
     first_models=(np.uint16, MODEL_COUNT),
     weights=(np.int64, 2, OCTAVES + 1, FEATURES),
 )

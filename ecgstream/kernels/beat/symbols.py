@@ -10,46 +10,64 @@ from ecgstream.kernels.beat.state import CONTEXTS, PLACES, SETTINGS, Record
 from ecgstream.kernels.bits import bit_length
 from ecgstream.kernels.jit import inline, step
 from ecgstream.kernels.machine import unsigned, wide
-from ecgstream.kernels.range_coder import decode_bit, decode_plain, encode_bit, encode_plain
+from ecgstream.kernels.range_coder import Coder, decode_bit, decode_plain, encode_bit, encode_plain
 
-_MAX_MAGNITUDE = (1 << 30) - 1
+MAX_MAGNITUDE = (1 << 30) - 1
 _ESCAPE = 16
 # Models start from trained values, so they learn slowly.
-_NUMBER_RATE, _FLAG_RATE = 7, 5
+NUMBER_RATE, _FLAG_RATE = 7, 5
 
 
 @inline
-def code_bit(stream: Record, data: U8, model: int, bit: int, rate: int) -> int:
+def take_coder(stream: Record) -> Coder:
+    """The coder's state, for an inner loop to keep in registers."""
+    return stream.low, stream.width, stream.at
+
+
+@inline
+def keep_coder(stream: Record, coder: Coder) -> None:
+    """Put it back."""
+    stream.low, stream.width, stream.at = coder
+
+
+@inline
+def next_bit(
+    stream: Record, coder: Coder, data: U8, model: int, bit: int, rate: int
+) -> tuple[Coder, int]:
     """One decision, by a model that holds the probability of a zero in 16 bits."""
     zero = wide(stream.models[unsigned(model)])
-    coder = stream.low, stream.width, stream.at
     if stream.decoding:
         coder, bit = decode_bit(coder, data, zero >> 1)
     else:
         coder = encode_bit(coder, data, zero >> 1, bit)
-    stream.low, stream.width, stream.at = coder
     if stream.learning:
         change = -(zero >> rate) if bit else (0xFFFF - zero) >> rate
         stream.models[unsigned(model)] = zero + change
-    return bit
+    return coder, bit
+
+
+@inline
+def next_plain(stream: Record, coder: Coder, data: U8, value: int, count: int) -> tuple[Coder, int]:
+    """The lowest `count` bits of `value`, each as likely as not."""
+    if stream.decoding:
+        return decode_plain(coder, data, count)
+    return encode_plain(coder, data, value, count), value & ((1 << count) - 1)
 
 
 @step
 def code_flag(stream: Record, data: U8, model: int, flag: bool) -> bool:
     """One decision outside the inner loops."""
-    return code_bit(stream, data, model, wide(flag), _FLAG_RATE) != 0
+    coder, bit = next_bit(stream, take_coder(stream), data, model, wide(flag), _FLAG_RATE)
+    keep_coder(stream, coder)
+    return bit != 0
 
 
 @step
 def code_plain(stream: Record, data: U8, value: int, count: int) -> int:
-    """The lowest `count` bits of `value`, each as likely as not."""
-    coder = stream.low, stream.width, stream.at
-    if stream.decoding:
-        coder, value = decode_plain(coder, data, count)
-    else:
-        coder = encode_plain(coder, data, value, count)
-    stream.low, stream.width, stream.at = coder
-    return value & ((1 << count) - 1)
+    """Plain bits outside the inner loops."""
+    coder, value = next_plain(stream, take_coder(stream), data, value, count)
+    keep_coder(stream, coder)
+    return value
 
 
 @inline
@@ -62,38 +80,42 @@ def first_model(table: int, expected_q10: int) -> tuple[int, int]:
 
 
 @step
-def _code_rest(stream: Record, data: U8, model: int, plain_bits: int, magnitude: int) -> int:
-    """What follows the first decision of a magnitude, if that was a one."""
-    high, known = magnitude >> plain_bits, 1
-    while known < _ESCAPE:
-        if not code_bit(stream, data, model + min(known, PLACES - 1), high > known, _NUMBER_RATE):
-            return known
-        known += 1
-    excess = max(high - _ESCAPE, 0) + 1
-    bits = code_plain(stream, data, bit_length(excess) - 1, 5)
-    return min(_ESCAPE - 1 + (1 << bits | code_plain(stream, data, excess, bits)), _MAX_MAGNITUDE)
+def _code_excess(stream: Record, data: U8, excess: int) -> int:
+    """What a magnitude has above the longest unary code."""
+    bits = code_plain(stream, data, bit_length(excess + 1) - 1, 5)
+    return min((1 << bits | code_plain(stream, data, excess + 1, bits)) - 1, MAX_MAGNITUDE)
 
 
 @inline
-def code_magnitude(stream: Record, data: U8, table: int, expected_q10: int, magnitude: int) -> int:
+def next_magnitude(
+    stream: Record, coder: Coder, data: U8, table: int, expected_q10: int, magnitude: int
+) -> tuple[Coder, int]:
     """A number below 2**30: its high part in unary, then its low bits. Expect under 2**42."""
     model, plain_bits = first_model(table, expected_q10)
-    result = 0
-    if code_bit(stream, data, model, wide(magnitude >> plain_bits > 0), _NUMBER_RATE):
-        result = _code_rest(stream, data, model, plain_bits, magnitude)
+    high, result = magnitude >> plain_bits, 0
+    coder, more = next_bit(stream, coder, data, model, wide(high > 0), NUMBER_RATE)
+    while more:
+        result += 1
+        if result == _ESCAPE:
+            keep_coder(stream, coder)
+            result += _code_excess(stream, data, max(high - _ESCAPE, 0))
+            coder = take_coder(stream)
+            break
+        place = model + min(result, PLACES - 1)
+        coder, more = next_bit(stream, coder, data, place, wide(high > result), NUMBER_RATE)
     if plain_bits:
-        low = code_plain(stream, data, magnitude, plain_bits)
-        result = min(result << plain_bits | low, _MAX_MAGNITUDE)
-    return result
+        coder, low = next_plain(stream, coder, data, magnitude, plain_bits)
+        result = result << plain_bits | low
+    return coder, min(result, MAX_MAGNITUDE)
 
 
 @step
 def code_signed(stream: Record, data: U8, table: int, expected_q10: int, value: int) -> int:
     """A magnitude, and its sign unless it is zero."""
-    magnitude = code_magnitude(stream, data, table, expected_q10, abs(value))
-    if magnitude and code_plain(stream, data, wide(value < 0), 1):
-        return -magnitude
-    return magnitude
+    coder, size = next_magnitude(stream, take_coder(stream), data, table, expected_q10, abs(value))
+    coder, negative = next_plain(stream, coder, data, wide(value < 0), wide(size > 0))
+    keep_coder(stream, coder)
+    return (size ^ -negative) + negative
 
 
 @step
@@ -118,13 +140,9 @@ def code_large(stream: Record, data: U8, value: int) -> int:
 @step
 def code_distance(stream: Record, data: U8, expected_q10: int, value: int) -> int:
     """A magnitude outside the inner loops."""
-    return code_magnitude(stream, data, SETTINGS, expected_q10, value)
-
-
-@inline
-def code_sign(stream: Record, data: U8, model: int, value: int) -> bool:
-    """Whether `value` is negative."""
-    return code_bit(stream, data, model, wide(value < 0), _NUMBER_RATE) != 0
+    coder, value = next_magnitude(stream, take_coder(stream), data, SETTINGS, expected_q10, value)
+    keep_coder(stream, coder)
+    return value
 
 
 @inline
@@ -135,16 +153,16 @@ def cost_q8(stream: Record, model: int, bit: int) -> int:
 
 
 @step
-def begin_trial(stream: Record) -> tuple[int, int, int]:
+def begin_trial(stream: Record) -> Coder:
     """Count bits from here on, given an empty array, and learn nothing. Returns what to restore."""
     stream.learning = False
-    return stream.low, stream.width, stream.at
+    return take_coder(stream)
 
 
 @step
-def end_trial(stream: Record, before: tuple[int, int, int]) -> int:
+def end_trial(stream: Record, before: Coder) -> int:
     """The bits that the trial would have taken, in 1/256."""
     bits_q8: int = ((stream.at - before[2]) << 11) + log2_q8(before[1]) - log2_q8(stream.width)
-    stream.low, stream.width, stream.at = before
+    keep_coder(stream, before)
     stream.learning = True
     return bits_q8

@@ -4,8 +4,8 @@ import numpy as np
 
 from ecgstream.arrays import I16, I32, U8
 from ecgstream.kernels.beat.bands import MAX_STEP_CODE, Grid, code_levels, rebuild
-from ecgstream.kernels.beat.lifting import depth, levels_for
 from ecgstream.kernels.beat.integers import clamp, fill
+from ecgstream.kernels.beat.lifting import depth, levels_for
 from ecgstream.kernels.beat.state import (
     FRESH,
     GAIN,
@@ -24,7 +24,9 @@ from ecgstream.kernels.jit import inline, step
 from ecgstream.kernels.machine import narrow, wide
 
 # Catmull-Rom interpolation at each quarter of a sample.
-CUBIC_Q7 = np.array([[0, 128, 0, 0], [-9, 111, 29, -3], [-8, 72, 72, -8], [-3, 29, 111, -9]], np.int32)
+CUBIC_Q7 = np.array(
+    [[0, 128, 0, 0], [-9, 111, 29, -3], [-8, 72, 72, -8], [-3, 29, 111, -9]], np.int32
+)
 # A template holds 16-bit values, to be shifted left into sixteenths of a count.
 EMPTY, MAX_SHIFT = -1, 15
 MAX_VALUE = (1 << 15) - 1
@@ -74,7 +76,9 @@ def draw(stream: Record, template: I16, shift: int, position: int, gain: int, ou
     per_sample = gain * (4096 // fade)
     for i in range(max(peak - reach, 0), min(peak + reach, len(target))):
         weight_q16 = per_sample * min(reach - abs(i - peak), fade)
-        target[i] = narrow(target[i] + (_interpolated(values, cubic, i) * weight_q16 >> 16 << shift))
+        target[i] = narrow(
+            target[i] + (_interpolated(values, cubic, i) * weight_q16 >> 16 << shift)
+        )
 
 
 @step
@@ -119,9 +123,11 @@ def code_update(memory: Memory, data: U8, index: int, slot: int, finer: int, shi
     widen(template, lead.shifts[slot], before_q4)
     if empty:
         lead.shifts[slot] = code_plain(stream, data, shift, 4)
-    finer = code_setting(stream, data, _FINER_Q10, finer, _USUAL_FINER, -MAX_STEP_CODE, MAX_STEP_CODE)
+    finer = code_setting(
+        stream, data, _FINER_Q10, finer, _USUAL_FINER, -MAX_STEP_CODE, MAX_STEP_CODE
+    )
     grid = template_grid(stream, lead, finer)
-    code_levels(stream, data, lead, grid, work[LEVELS], before_q4)
+    code_levels(stream, data, lead, grid, work)
     rebuild(stream, lead, grid, work[LEVELS], change_q4, work[SPARE])
     shift = lead.shifts[slot]
     for i in range(stream.span):

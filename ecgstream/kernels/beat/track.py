@@ -15,6 +15,7 @@ from ecgstream.kernels.beat.state import (
     RETURNING_SLOT,
     SLOT,
     SLOTS,
+    SWINGS,
     Record,
 )
 from ecgstream.kernels.beat.symbols import code_flag, code_plain, code_setting, code_signed
@@ -78,11 +79,44 @@ def _code_slot(stream: Record, data: U8, beat: I32) -> int:
 
 
 @step
+def _usual_interval(stream: Record) -> int:
+    """The running mean, and the swing that breathing is expected to add."""
+    total = 0
+    for i in range(SWINGS):
+        total += stream.swing_weights[i] * stream.swings[i]
+    return clamp(stream.interval + ((total + 2048) >> 12), 0, 8 * stream.rate)
+
+
+@step
+def _follow_rhythm(stream: Record, interval: int, usual: int) -> None:
+    """Learn from an interval. One that is far off counts as if it were just within reach."""
+    reach, swings = 4 * stream.spread + (stream.rate >> 4), stream.swings
+    error, swing = (
+        clamp(interval - usual, -reach, reach),
+        clamp(interval - stream.interval, -2 * reach, 2 * reach),
+    )
+    energy = SWINGS * stream.spread * stream.spread + 1
+    for i in range(SWINGS):
+        energy += swings[i] * swings[i]
+    for i in range(SWINGS - 1, -1, -1):
+        weight = stream.swing_weights[i] + nearest(400 * error * swings[i], energy)
+        stream.swing_weights[i], swings[i] = (
+            clamp(weight, -8192, 8192),
+            swings[i - 1] if i else swing,
+        )
+    stream.interval = min(stream.interval + (swing * 3 + 8 >> 4), 8 * stream.rate)
+    rate = min(bit_length(stream.intervals), 3)
+    stream.spread += (abs(error) - stream.spread + (1 << rate >> 1)) >> rate
+    stream.spread = min(stream.spread, 4 * stream.rate)
+
+
+@step
 def _code_interval(stream: Record, data: U8, slot: int, interval: int) -> int:
     """An interval follows the running rhythm or, between two shapes, what that pair did before."""
     changed, spreads = slot != stream.slot, stream.pair_spread[stream.slot, slot]
     paired = wide(stream.pair_interval[stream.slot, slot])
-    expected, spread = stream.interval, stream.spread
+    usual = _usual_interval(stream)
+    expected, spread = usual, stream.spread
     if changed and paired == 0:
         spread = spreads[0] = spreads[1] = spread + (stream.rate >> 2)
     elif changed:
@@ -95,7 +129,7 @@ def _code_interval(stream: Record, data: U8, slot: int, interval: int) -> int:
     if not stream.rate >> 1 <= interval <= 1 << 23:
         stream.failed = True
         return 0
-    miss = min(abs(interval - stream.interval), 4 * stream.rate)
+    miss = min(abs(interval - usual), 4 * stream.rate)
     if changed:
         spreads[0] += (miss - spreads[0]) >> 2
         if paired:
@@ -104,12 +138,8 @@ def _code_interval(stream: Record, data: U8, slot: int, interval: int) -> int:
     if stream.intervals == 0:
         stream.interval, stream.spread = min(interval, 8 * stream.rate), stream.rate >> 3
     elif not changed or miss <= 3 * stream.spread:
-        reach = 4 * stream.spread + (stream.rate >> 4)
-        stream.interval += clamp(interval - stream.interval, -reach, reach) >> 1
-        stream.interval = min(stream.interval, 8 * stream.rate)
-        rate = min(bit_length(stream.intervals), 3)
-        stream.spread += (min(miss, reach) - stream.spread + (1 << rate >> 1)) >> rate
-    stream.intervals = min(stream.intervals + 1, 4)
+        _follow_rhythm(stream, interval, usual)
+    stream.intervals = min(stream.intervals + 1, 16)
     return interval
 
 

@@ -3,9 +3,16 @@
 from ecgstream.arrays import I32, I64, U8, Bools
 from ecgstream.kernels.beat.bands import MAX_STEP_CODE, Grid, code_levels, rebuild, step_q12
 from ecgstream.kernels.beat.hum import add_hum, can_hum, code_hum, end_hum
-from ecgstream.kernels.beat.lifting import depth, levels_for
-from ecgstream.kernels.beat.links import DECODED, LINK_BITS, RESIDUAL, add_links, code_links, ring_row
 from ecgstream.kernels.beat.integers import clamp, copy, fill, mean_around, nearest
+from ecgstream.kernels.beat.lifting import depth, levels_for
+from ecgstream.kernels.beat.links import (
+    DECODED,
+    LINK_BITS,
+    RESIDUAL,
+    add_links,
+    code_links,
+    ring_row,
+)
 from ecgstream.kernels.beat.segment import (
     begin_segment,
     code_is_sound,
@@ -25,7 +32,13 @@ from ecgstream.kernels.beat.state import (
     Memory,
     Record,
 )
-from ecgstream.kernels.beat.symbols import code_distance, code_flag, code_large, code_plain, code_setting
+from ecgstream.kernels.beat.symbols import (
+    code_distance,
+    code_flag,
+    code_large,
+    code_plain,
+    code_setting,
+)
 from ecgstream.kernels.beat.templates import (
     EMPTY,
     beats_in_slot,
@@ -86,7 +99,9 @@ def predict_linked(memory: Memory, data: U8, index: int, level: int) -> None:
     if not lead.started:
         # Nothing is gained by stating it more finely than a step.
         shift = lead.step_code >> 2
-        lead.level = narrow(unzigzag(code_large(stream, data, zigzag(level >> shift + 2))) << shift + 2)
+        lead.level = narrow(
+            unzigzag(code_large(stream, data, zigzag(level >> shift + 2))) << shift + 2
+        )
 
 
 @inline
@@ -102,7 +117,7 @@ def code_residual(memory: Memory, data: U8, index: int, step_code: int) -> Grid:
     stream, lead, work = memory.streams[0], memory.leads[index], memory.work
     step_code = code_setting(stream, data, _STEP_Q10, step_code, lead.step_code, 0, MAX_STEP_CODE)
     grid, lead.step_code = residual_grid(lead, step_code), step_code
-    code_levels(stream, data, lead, grid, work[LEVELS], work[SHAPE])
+    code_levels(stream, data, lead, grid, work)
     return grid
 
 
@@ -130,7 +145,9 @@ def code_corrections(
     at = 0
     for left in range(count, 0, -1):
         skip = 0
-        while not stream.decoding and abs(original[at + skip] - decoded[at + skip]) <= lead.max_error:
+        while (
+            not stream.decoding and abs(original[at + skip] - decoded[at + skip]) <= lead.max_error
+        ):
             skip += 1
         room = len(decoded) - at
         at += code_distance(stream, data, (room << 10) // (left + 1), skip)
@@ -192,7 +209,14 @@ def _decode_segment(memory: Memory, data: U8, samples: I32) -> bool:
 
 @kernel
 def decode_transform(
-    memory: Memory, data: U8, spans: I64, samples: I32, starts: I64, counts: I64, restarts: Bools, sound: Bools
+    memory: Memory,
+    data: U8,
+    spans: I64,
+    samples: I32,
+    starts: I64,
+    counts: I64,
+    restarts: Bools,
+    sound: Bools,
 ) -> None:
     """Decode payloads that are all in TRANSFORM mode."""
     for row in range(len(restarts)):

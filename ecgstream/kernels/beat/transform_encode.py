@@ -6,12 +6,12 @@ from ecgstream.kernels.beat.fit import choose_links, find_relation, gather_links
 from ecgstream.kernels.beat.guide import choose_guide, load_signal
 from ecgstream.kernels.beat.hum import add_hum, can_hum, code_hum
 from ecgstream.kernels.beat.hum_fit import fit_hum
+from ecgstream.kernels.beat.integers import clamp, copy, square_root
 from ecgstream.kernels.beat.learn import learn_ideals, plan_update
 from ecgstream.kernels.beat.lifting import analyse
 from ecgstream.kernels.beat.links import DECODED, RESIDUAL, ring_row
 from ecgstream.kernels.beat.match import choose_grid, find_beats
-from ecgstream.kernels.beat.integers import clamp, copy, square_root
-from ecgstream.kernels.beat.search import code_for_rms, coarsest_code, search
+from ecgstream.kernels.beat.search import coarsest_code, code_for_rms, search
 from ecgstream.kernels.beat.segment import (
     begin_segment,
     end_segment,
@@ -75,8 +75,16 @@ def _open_leads(memory: Memory, data: U8, samples: I32) -> None:
         if opening and index + 1 < len(memory.leads):  # relations are sought among the originals
             copy(piece, memory.earlier[DECODED, ring_row(index)])
         if lead.count and can_hum(lead) and not lead.derived:
-            step_q4 = _likely_step_q4(lead) * stream.tune[17] >> 4
-            frequency = fit_hum(lead, piece, step_q4, work[SIGNAL], work[SPARE], stream.fitted)
+            step_q4 = _likely_step_q4(lead) * (32 if stream.fast else 11) >> 4
+            frequency = fit_hum(
+                lead,
+                piece,
+                step_q4,
+                120 if stream.fast else 30,
+                work[SIGNAL],
+                work[SPARE],
+                stream.fitted,
+            )
             code_hum(stream, data, lead, frequency, stream.fitted)
 
 
@@ -128,7 +136,14 @@ def _encode_piece(memory: Memory, data: U8, index: int, samples: I32) -> None:
 
 @kernel
 def encode_transform(
-    memory: Memory, samples: I32, starts: I64, counts: I64, restarts: Bools, limits: I64, out: U8, spans: I64
+    memory: Memory,
+    samples: I32,
+    starts: I64,
+    counts: I64,
+    restarts: Bools,
+    limits: I64,
+    out: U8,
+    spans: I64,
 ) -> None:
     """Encode segments from `out[spans[0]]` on, and note where each ends."""
     stream = memory.streams[0]
@@ -137,13 +152,19 @@ def encode_transform(
         data = out[spans[row] :][: set_bounds(memory, limits[row])]
         start_code(memory, data)
         _open_leads(memory, data, samples)
-        if stream.length:
+        if stream.length and stream.fast:
+            code_beats(stream, data, memory.beats, 0, False)
+        elif stream.length:
             grid, leads = stream.grid, choose_guide(memory, samples)
             stream.wants_gains = leads == 1
             if leads:
                 guide = memory.leads[stream.guide]
                 _load_without_hum(memory, guide, samples)
-                find_beats(memory, memory.work[SIGNAL, : guide.count], _likely_step_q4(guide) * stream.tune[18] >> 4)
+                find_beats(
+                    memory,
+                    memory.work[SIGNAL, : guide.count],
+                    _likely_step_q4(guide) * 10 >> 4,
+                )
                 grid = choose_grid(memory, _likely_step_q4(guide), leads)
             code_beats(stream, data, memory.beats, grid, leads == 1)
             clear_fresh_slots(memory)

@@ -1,0 +1,135 @@
+"""The ratios of `beat` on MIT-BIH and PTB, and what `monitor` quality does to beat detection."""
+
+import csv
+import io
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import sleepecg
+import wfdb
+from wfdb import processing
+
+import ecgstream
+from bench.harness import (
+    MITDB_BITS,
+    MITDB_FS,
+    TRAINING_RECORDS,
+    Report,
+    data_dir,
+    mitdb_first_leads,
+)
+from bench.peers import flac
+from ecgstream.arrays import F64, I16
+
+LONG = {"segment_s": 10, "restart_s": 300}
+SHORT = {"segment_s": 2, "restart_s": 30}
+_BASELINE, _GAIN = 1024, 200
+_BEAT_LABELS = list("NLRBAaJSVrFejnE/fQ?")
+
+
+def rms(values: Any) -> float:
+    """The root of the mean square."""
+    return math.sqrt(np.mean(np.square(values, dtype=np.float64)))
+
+
+def ratio(samples: I16, data: bytes) -> float:
+    """Against 11 bits, with every byte counted."""
+    return len(samples) * MITDB_BITS / 8 / len(data)
+
+
+def match_rms(samples: I16, wanted: float, **options: Any) -> tuple[float, bytes]:
+    """A max_rms, and its stream, whose decoded RMS error is just within `wanted`."""
+    bound, best = wanted, (0.0, b"")
+    for _ in range(8):
+        data = ecgstream.encode(samples, MITDB_FS, max_rms=bound, **options)
+        error = rms(ecgstream.decode(data).samples[:, 0] - samples)
+        if error <= wanted:  # always so at first, since the bound holds on every segment
+            best = max(best, (bound, data))
+            if error > 0.998 * wanted:
+                break
+        bound *= 0.999 * wanted / error
+    return best
+
+
+def _mean_ratios(
+    report: Report, name: str, stream: Callable[[I16], bytes], floor: float | None
+) -> None:
+    ratios = {key: ratio(samples, stream(samples)) for key, samples in mitdb_first_leads().items()}
+    report.figure(f"{name}: mean ratio", np.mean(list(ratios.values())), floor)
+    held_out = [value for key, value in ratios.items() if key not in TRAINING_RECORDS]
+    report.figure("  on the 26 records not trained on", np.mean(held_out))
+
+
+def _lossless(samples: I16, **options: Any) -> bytes:
+    data = ecgstream.encode(samples, MITDB_FS, **options)
+    assert np.array_equal(ecgstream.decode(data).samples[:, 0], samples)
+    return data
+
+
+def _ratios(report: Report) -> None:
+    for options, floors in ((LONG, (48, 24, 2.9)), (SHORT, (32, 19, 2.8))):
+        streams: dict[str, Callable[[I16], bytes]] = {
+            "PRD (raw) 0.6": lambda x, o=options: match_rms(x, 0.006 * rms(x), **o)[1],
+            "PRDN 5": lambda x, o=options: match_rms(x, 0.05 * x.std(), **o)[1],
+            "lossless": lambda x, o=options: _lossless(x, **o),
+        }
+        for (name, stream), floor in zip(streams.items(), floors, strict=True):
+            _mean_ratios(report, f"{name}, {options['segment_s']} s segments", stream, floor)
+    _mean_ratios(report, "flac -8", lambda x: flac(x, MITDB_FS, best=True), None)
+
+
+def _against_the_table(report: Report) -> None:
+    table = (data_dir().parent / "papers" / "segmented-table3.csv").read_text()
+    wins = 0
+    for row in csv.DictReader(io.StringIO(table)):
+        samples = mitdb_first_leads()[row["record"]]
+        wanted = float(row["prd"]) / 100 * rms(samples - _BASELINE)
+        wins += ratio(samples, match_rms(samples, wanted, **LONG)[1]) > float(row["cr"])
+    report.figure("records above the segmented paper's Table 3, at its PRD", wins, 40)
+
+
+def _fifteen_leads(report: Report) -> None:
+    record = wfdb.rdrecord(data_dir() / "other" / "s0014lre", physical=False, return_res=16)
+    samples = record.d_signal
+    apart = sum(len(flac(np.ascontiguousarray(lead), record.fs, best=True)) for lead in samples.T)
+    data = ecgstream.encode(samples, record.fs)
+    assert np.array_equal(ecgstream.decode(data).samples, samples)
+    report.figure("s0014lre, lossless: % smaller than flac -8", 100 - 100 * len(data) / apart, 25)
+
+
+def _scores(signals: dict[str, F64]) -> F64:
+    """Sensitivity and positive predictivity in percent, over all beats, matched within 150 ms."""
+    found = false = missed = 0
+    for name, signal in signals.items():
+        labels = wfdb.rdann(str(data_dir() / "mitdb" / name), "atr")
+        beats = labels.sample[np.isin(labels.symbol, _BEAT_LABELS)]
+        detected = sleepecg.detect_heartbeats(signal, MITDB_FS)
+        result = processing.compare_annotations(beats, detected, round(0.15 * MITDB_FS))
+        found, false, missed = found + result.tp, false + result.fp, missed + result.fn
+    return 100 * found / np.array([found + missed, found + false])
+
+
+def _detection(report: Report) -> None:
+    records, lead = mitdb_first_leads(), ecgstream.Lead("MLII", _GAIN, _BASELINE, "mV")
+    before = _scores({name: (samples - _BASELINE) / _GAIN for name, samples in records.items()})
+    for quality, options in (("monitor", {}), ("monitor", SHORT), ("high", {})):
+        streams = {
+            name: ecgstream.encode(samples, MITDB_FS, leads=[lead], quality=quality, **options)
+            for name, samples in records.items()
+        }
+        after = _scores({name: ecgstream.decode(d).physical()[:, 0] for name, d in streams.items()})
+        setting = f"{quality}, {options.get('segment_s', 10)} s segments"
+        mean = np.mean([ratio(records[name], data) for name, data in streams.items()])
+        report.figure(f"{setting}: mean ratio", mean)
+        report.figure(f"{setting}: fall in sensitivity", before[0] - after[0], at_most=0.1)
+        report.figure(f"{setting}: fall in predictivity", before[1] - after[1], at_most=0.1)
+
+
+def measure(report: Report) -> None:
+    """Every figure is on decoded output."""
+    _ratios(report)
+    _against_the_table(report)
+    _fifteen_leads(report)
+    _detection(report)

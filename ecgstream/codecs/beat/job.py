@@ -1,0 +1,29 @@
+"""One batch on its way through the encoding kernels."""
+
+import numpy as np
+
+from ecgstream.arrays import I64
+from ecgstream.codecs.base import Batch
+from ecgstream.kernels.beat.predictive_encode import encode_predictive
+from ecgstream.kernels.beat.rice import encode_rice
+from ecgstream.kernels.beat.segment import PIECE_BYTES
+from ecgstream.kernels.beat.state import PREDICTIVE, RICE, TRANSFORM, Memory
+from ecgstream.kernels.beat.transform_encode import encode_transform
+
+_ENCODERS = {TRANSFORM: encode_transform, PREDICTIVE: encode_predictive, RICE: encode_rice}
+
+
+class Job:
+    """The payload of segment `row` is `out[spans[row] : spans[row + 1]]`, once it has been run."""
+
+    def __init__(self, memory: Memory, batch: Batch, limits: I64) -> None:
+        self.memory, self.batch, self.limits = memory, batch, limits
+        self.out = np.empty(4 * int(batch.counts.sum()) + (PIECE_BYTES + 1) * limits.size, np.uint8)
+        self.spans = np.zeros(len(limits) + 1, np.int64)
+
+    def run(self, mode: int, first: int, stop: int) -> int:
+        """Encode these segments, in place of any earlier attempt. Returns their size in bytes."""
+        samples, starts, counts, restarts, _ = self.batch.rows(first, stop)
+        limits, spans = self.limits[first:stop], self.spans[first:]
+        _ENCODERS[mode](self.memory, samples, starts, counts, restarts, limits, self.out, spans)
+        return int(self.spans[stop] - self.spans[first])
