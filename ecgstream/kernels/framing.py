@@ -65,7 +65,7 @@ def _stuff(data: U8, out: U8, code_at: int, at: int) -> tuple[int, int]:
 def write_frames(
     heads: U8, head_ends: I64, payloads: U8, payload_ends: I64, kinds: U8, crc: int, out: U8
 ) -> tuple[int, int]:
-    """Frame each head and payload. Returns the bytes written and the running CRC."""
+    """Frame each head and payload. Returns the bytes written and the next frame's seed."""
     at = head_start = payload_start = 0
     check_bytes = out[len(out) - CHECK_BYTES :]
     for frame in range(len(kinds)):
@@ -74,6 +74,7 @@ def write_frames(
         head_start, payload_start = head_ends[frame], payload_ends[frame]
         crc = _crc32(payload, _crc32(head, 0 if kinds[frame] == STANDALONE else crc))
         check = crc ^ FLAGGED_CHECK_MASK if kinds[frame] == FLAGGED else crc
+        crc = (crc + 1) & 0xFFFFFFFF  # or two frames run together would pass for one
         for i in range(CHECK_BYTES):
             check_bytes[i] = (check >> (8 * i)) & 0xFF
         code_at, at = _stuff(head, out, at, at + 1)

@@ -123,7 +123,7 @@ class FrameReader:
                 length = self._header.segment_samples
                 items.append(Frame(self._position, length, False, None, 0, body, offset))
                 self._position += length
-                self._crc = crc
+                self._crc = (crc + 1) & 0xFFFFFFFF
                 return True
             if check == crc ^ FLAGGED_CHECK_MASK:
                 return self._segment(Fields(body), self._header, crc, False, offset, items)
@@ -155,7 +155,7 @@ class FrameReader:
             items.append(Frame(self._position, length, restart, runs, notes, fields.rest(), offset))
         self._position += length
         if length == header.segment_samples:  # only the end follows a short segment
-            self._crc = crc
+            self._crc = (crc + 1) & 0xFFFFFFFF
         return True
 
     def _restart(self, body: bytes, check: int, offset: int, items: list[Item]) -> bool:

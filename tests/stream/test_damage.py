@@ -9,6 +9,7 @@ import ecgstream
 from ecgstream import Decoder, EcgStreamWarning, Encoder, End, Gap, GapCause, Header, Segment
 from ecgstream.codecs.registry import DEFAULT_METHOD
 from ecgstream.stream.frames import frame_standalone
+from ecgstream.stream.reader import FrameReader
 from tests.signals import synthetic_ecg
 
 SEGMENT, GROUP, LENGTH = 100, 300, 950
@@ -107,6 +108,23 @@ def test_equal_payloads_are_still_told_apart():
     flat = np.full((LENGTH, 1), 5)
     frames = frames_of(flat, max_rms=0)
     assert lost(decode_damaged(b"".join(frames[:4] + frames[5:]), flat)) == [(400, 600)]
+
+
+def reframed(body, check):
+    """A frame with any check, stuffed the plain way."""
+    blocks = (body + check).split(b"\0")
+    return b"".join(bytes([len(block) + 1]) + block for block in blocks) + b"\0"
+
+
+@pytest.mark.parametrize("damage", ["run together", "check alone"])
+def test_the_check_also_covers_where_frames_end(frames, clean, damage):
+    first, second = (frame for _, _, frame in FrameReader()._split(frames[4] + frames[5]))
+    middle = {
+        "run together": reframed(first[:-4] + second[:-4], second[-4:]),
+        "check alone": frames[4] + reframed(b"", first[-4:]),
+    }[damage]
+    decoded = decode_damaged(b"".join([*frames[:4], middle, *frames[6:]]), clean)
+    assert lost(decoded) == [(400 if damage == "run together" else 500, 600)]
 
 
 def test_a_frame_of_another_stream_does_not_fit(frames, clean):
