@@ -69,7 +69,7 @@ def warm_up(fs: float, codec: Mapping[str, Any]) -> None:
         leads = [STAND_IN_LEAD] * count
         encoder, decoder = Encoder(fs, leads, **codec), Decoder()
         size = encoder.header.segment_samples
-        block = _probe(fs, leads, 0, size)
+        block = probe(fs, leads, 0, size)
         for data in (
             encoder.push(block),
             encoder.push(np.concatenate([block, block])),
@@ -92,7 +92,7 @@ def measure(
     rounds: list[dict[str, float]] = []
     deadline_s = time.perf_counter() + _TIMING_S
     for number in range(_MOST_SEGMENTS):
-        block = _probe(fs, leads, number * size, size)
+        block = probe(fs, leads, number * size, size)
         with sending.running():
             frame = encoder.push(block)
         with receiving.running():
@@ -139,7 +139,7 @@ def _rounded_up(value: float) -> float:
     return float(f"{math.ceil(value / step) * step:.2g}")
 
 
-def _probe(fs: float, leads: Sequence[Lead], first: int, length: int) -> I32:
+def probe(fs: float, leads: Sequence[Lead], first: int, length: int) -> I32:
     """A fast, noisy rhythm: more work than most ECG. It is timed and never stored."""
     phase_s = np.arange(first, first + length) / fs % 0.53
     beat_mv = np.exp(-(((phase_s - 0.15) / 0.015) ** 2))

@@ -6,6 +6,7 @@ import re
 import select
 import threading
 from contextlib import suppress
+from pathlib import Path
 
 import serial
 
@@ -192,6 +193,13 @@ def _cause(error: BaseException) -> str:
     if error.args and isinstance(error.args[0], int) and error.args[0] > 0:
         return _CAUSES.get(error.args[0]) or os.strerror(error.args[0])
     return str(error)
+
+
+def is_port(name: str) -> bool:
+    """Whether a name is that of a port and not of a file."""
+    if re.fullmatch(r"(\\\\\.\\)?COM\d+|\w+://.*", name, re.IGNORECASE):
+        return not os.path.isfile(name)
+    return Path(name).is_char_device() or (name.startswith("/dev/") and not os.path.exists(name))
 
 
 def list_ports() -> list[dict[str, str]]:

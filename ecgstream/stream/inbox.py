@@ -219,7 +219,7 @@ class Inbox:
             segment, was_lacking = self._segment, self._lacks_any()
             self._pass(new)
             if was_lacking and self._segment > segment:
-                self.recovered_frames += self._answered or bool(self._held)
+                self.recovered_frames += self._answered
                 self._progress_s, self._ask_s = new.arrival_s, new.arrival_s + self._retry_s
             self._drain()
         elif self._adrift or self._ended or not self._may_ask:

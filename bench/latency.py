@@ -1,0 +1,18 @@
+"""What the codec adds to a bare pass-through of two pseudo-terminals: 12 leads, 1 kHz, Ts = 1 s."""
+
+from bench.harness import Report, data_dir
+from ecgstream import read
+from firmware_sim import design, latency
+
+
+def measure(report: Report) -> None:
+    """The 12 standard leads of a PTB record, at 25 uV; `beat` also lossless, and in real time."""
+    signal = read(data_dir() / "other" / "s0014lre.hea", leads="1-12")
+    cases = [(method, "25uV", 500, False) for method in design.METHODS]
+    cases += [("beat", "0", 500, False), ("beat", "25uV", 101, True)]
+    for method, max_rms, segments, real_time in cases:
+        [row] = latency.sweep(signal, [method], [1.0], [12], max_rms, segments, real_time)
+        name = f"{method}, RMS {max_rms}{', real time' * real_time}"
+        report.figure(f"{name}: pass-through at 99 %, ms", 1e3 * row["pass_through_s"]["p99"])
+        report.figure(f"{name}: added at the median, ms", 1e3 * row["added_s"]["median"])
+        report.figure(f"{name}: added at 99 %, % of Ts", 100 * row["added_p99_share"], at_most=1)

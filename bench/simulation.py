@@ -1,0 +1,51 @@
+"""A simulated day on a device, and 5 % of its frames lost on a two-way and a one-way link."""
+
+import time
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+import ecgstream
+from bench.harness import Report, data_dir
+from ecgstream.files.source import Source
+from firmware_sim import runs
+from firmware_sim.design import Settings
+from firmware_sim.profile import Device, Link, load
+from firmware_sim.report import figures
+
+DAY_S = 86_400
+
+
+def measure(report: Report) -> None:
+    """Record 100, first lead, repeated for 24 hours at `monitor` quality."""
+    source = Source.of(ecgstream.read(data_dir() / "mitdb" / "100.hea", leads="1"))
+    lossy = replace(load(Link, "uart"), loss=0.05)
+    links = {
+        "ble": load(Link, "ble"),
+        "narrow": load(Link, "narrow"),
+        "5 % loss, two-way": lossy,
+        "5 % loss, one-way": replace(lossy, two_way=False),
+    }
+    for name, link in links.items():
+        settings = Settings(load(Device, "cortex-m4"), link, {"quality": "monitor"})
+        runs.simulate(source, settings, 10)  # compiles
+        stored, start_s = bytearray(), time.perf_counter()
+        found = figures(runs.simulate(source, settings, DAY_S, stored.extend))
+        report.figure(f"{name}: seconds for 24 hours", time.perf_counter() - start_s, at_most=60)
+        report.figure(f"{name}: frames lost, %", 100 * found["frames_lost"] / found["frames_sent"])
+        with warnings.catch_warnings(action="ignore"):
+            valid = ecgstream.decode(stored).valid[:, 0]
+        lost = 100 * (1 - valid.sum() / found["samples"])
+        report.figure(f"{name}: signal lost, %", lost, at_most=0 if link is lossy else None)
+        reported = np.ones(found["samples"] - found["unreported_samples"], bool)
+        for gap in found["gaps"]:
+            reported[gap["start"] : gap["start"] + gap["length"]] = False
+        wrong = np.count_nonzero(reported != valid)
+        report.figure(f"{name}: samples on which gaps and file disagree", wrong, at_most=0)
+        worst = found["errors"]["worst_segment_rms_counts"]
+        report.figure(f"{name}: worst segment's RMS error, counts", worst, at_most=5)
+        report.figure(
+            f"{name}: bytes sent again, %", 100 * found["resent_bytes"] / found["stream_bytes"]
+        )
+        report.figure(f"{name}: latency at the 99th percentile, s", found["latency_s"]["p99"])

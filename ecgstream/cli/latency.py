@@ -1,0 +1,79 @@
+"""`ecgstream latency`."""
+
+import json
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ecgstream.cli import board_options as flags
+from ecgstream.cli.console import show_json
+from ecgstream.cli.options import Force, Json
+from ecgstream.cli.progress import progress_bar
+from ecgstream.cli.timing_figures import Plot, check_outputs, listed, show_latency
+from ecgstream.errors import OptionError
+
+
+def latency(
+    name: Annotated[
+        str | None,
+        typer.Argument(metavar="[IN]", help="A recording, in place of the built-in ECG."),
+    ] = None,
+    method: Annotated[
+        str, typer.Option(metavar="LIST", help="The methods.")
+    ] = "beat,dct-rle,dwt-rle,dct-arith,dwt-arith",
+    segment_s: Annotated[
+        str, typer.Option("--segment-s", "--ts", metavar="LIST", help="Each Ts, in seconds.")
+    ] = "0.5,1,2",
+    leads: Annotated[
+        str | None, typer.Option(metavar="LIST", help="Numbers of leads: 1,12, or 1 and all of IN.")
+    ] = None,
+    fs: Annotated[
+        float | None, typer.Option(metavar="HZ", help="The rate: 1000, or that of IN.")
+    ] = None,
+    gain: flags.Gain = None,
+    max_rms: Annotated[
+        str, typer.Option(metavar="ERROR", help="RMS bound: counts, or as 25uV. 0 is lossless.")
+    ] = "25uV",
+    segments: Annotated[
+        int,
+        typer.Option(metavar="N", min=1, max=1_000_000, help="Segments timed for each setting."),
+    ] = 200,
+    real_time: Annotated[
+        bool, typer.Option("--real-time", help="Take Ts over each segment, as a board does.")
+    ] = False,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="OUT.json", help="Write the figures.")
+    ] = None,
+    plot: Plot = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Time a segment through real ports and the codec, beside a bare pass-through."""
+    from ecgstream.files.output import Outputs
+    from ecgstream.files.reading import read
+    from firmware_sim.latency import stand_in, sweep
+
+    methods, lengths_s = listed("--method", method, str), listed("--segment-s", segment_s, float)
+    counts = listed("--leads", leads, int)
+    check_outputs(output, plot, force, name)
+    if name is None:
+        if gain is not None:
+            raise OptionError("--gain describes IN, and the built-in ECG has its own")
+        counts = counts or [1, 12]
+        signal = stand_in(1000 if fs is None else fs, max(counts))
+    else:
+        signal = read(name, fs, gain=gain)
+        counts = counts or sorted({1, len(signal.leads)})
+    with progress_bar() as progress:
+        rows = sweep(signal, methods, lengths_s, counts, max_rms, segments, real_time, progress)
+    found = {"signal": name or "built-in", "real_time": real_time, "settings": rows}
+    with Outputs(force) as files:
+        if output:
+            files.create(output).write(f"{json.dumps(found, indent=2)}\n".encode())
+        if plot:
+            from firmware_sim import charts, latency_chart
+
+            charts.save(partial(latency_chart.draw_latency, rows), plot, files.create(plot))
+    return show_json(found) if as_json else show_latency(rows)

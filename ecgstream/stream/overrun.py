@@ -1,0 +1,108 @@
+"""What an encoder gives up when it is short of time or of link, and when it takes it back."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from ecgstream.arrays import I64, U8, Bools
+from ecgstream.codecs.base import BOUND_MISSED, Batch, Codec, Payloads
+from ecgstream.codecs.options import Amount
+from ecgstream.stream.encoder import Encoder
+from ecgstream.stream.header import Header, make_codec
+
+# Each allows what those before it do.
+POLICIES = ("gap", "effort", "quality")
+MOST_DOUBLINGS = 4
+
+# Shares of Ts and of the queue.
+_LATE, _FULL, _DRAINED = 0.9, 0.5, 0.125
+_CALM_S, _LONGEST_CALM_S = 30.0, 960.0
+
+
+class Relief(NamedTuple):
+    """How far the encoder is from its settings: its effort, and doublings of its bounds."""
+
+    fast: bool = False
+    doublings: int = 0
+
+    def applied(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """The options of a codec that works so."""
+        eased = {**options, "effort": "fast"} if self.fast else dict(options)
+        if not self.doublings:
+            return eased
+        factor = 1 << self.doublings
+        for name in ("max_rms", "max_error"):
+            if name in options:
+                value, in_uv = options[name].value, options[name].in_uv
+                eased[name] = Amount(value * factor, in_uv) if value else Amount(factor / 2, False)
+        for name, highest in (("max_prdn", 100), ("threshold", 1)):
+            if name in options:
+                eased[name] = min(options[name] * factor, highest)
+        if not {"max_rms", "max_error", "max_prdn", "threshold"} & options.keys():
+            eased["max_rms"] = Amount(factor / 2, False)
+        return eased
+
+
+# Is shown a codec, its options, and what it has just encoded.
+Watcher = Callable[[Codec, Mapping[str, Any], Batch, Payloads], None]
+
+
+class _Relieved:
+    """A codec whose frames admit to being looser than the header says."""
+
+    def __init__(self, header: Header, relief: Relief, watcher: Watcher) -> None:
+        self._options, self._watcher = relief.applied(header.options), watcher
+        self._codec = make_codec(replace(header, options=self._options))
+        self._notes = BOUND_MISSED if relief.doublings else 0
+
+    def encode(self, batch: Batch) -> Payloads:
+        payloads = self._codec.encode(batch)
+        self._watcher(self._codec, self._options, batch, payloads)
+        payloads.notes[:] |= self._notes
+        return payloads
+
+    def decode(self, data: U8, ends: I64, batch: Batch) -> Bools:
+        return self._codec.decode(data, ends, batch)
+
+
+def relieve(encoder: Encoder, relief: Relief, watcher: Watcher) -> None:
+    """Go on from a restart point with that relief. The encoder has its leads, and one worker."""
+    encoder._codec = _Relieved(encoder.header, relief, watcher)
+    encoder.restart()
+
+
+class _Step:
+    """A level that rises under pressure and falls after a calm. A relapse doubles the calm."""
+
+    def __init__(self, lowest: int, highest: int) -> None:
+        self.level, self._lowest, self._highest = lowest, lowest, highest
+        self._calm_s, self._busy_s, self._fell_s = _CALM_S, 0.0, -_LONGEST_CALM_S
+
+    def update(self, time_s: float, pressed: bool, calm: bool) -> None:
+        if pressed and self.level < self._highest:
+            if self._fell_s >= self._busy_s:  # the first rise since a fall
+                relapse = time_s - self._fell_s < self._calm_s
+                self._calm_s = min(2 * self._calm_s, _LONGEST_CALM_S) if relapse else _CALM_S
+            self.level += 1
+        if not calm:
+            self._busy_s = time_s
+        elif self.level > self._lowest and time_s - max(self._busy_s, self._fell_s) >= self._calm_s:
+            self.level, self._fell_s = self.level - 1, time_s
+
+
+class Governor:
+    """Chooses the relief of each segment, from `least` up to `most`."""
+
+    def __init__(self, least: Relief, most: Relief) -> None:
+        self._effort = _Step(least.fast, most.fast)
+        self._quality = _Step(least.doublings, most.doublings)
+        self._queue_share = 0.0
+
+    def choose(self, time_s: float, time_share: float, queue_share: float) -> Relief:
+        """`time_share` of Ts passed between the last segment's being full and being encoded."""
+        late = time_share > _LATE
+        self._effort.update(time_s, late, not late)
+        filling = queue_share > _FULL and queue_share >= self._queue_share
+        self._quality.update(time_s, filling, queue_share < _DRAINED)
+        self._queue_share = queue_share
+        return Relief(bool(self._effort.level), self._quality.level)
