@@ -6,7 +6,7 @@ from importlib import import_module
 from bench.harness import Report
 
 BENCHMARKS = (
-    *("beat", "beat_speed", "segmented", "tmin", "long_files", "round_trips"),
+    *("beat", "beat_speed", "segmented", "tmin", "long_files", "recorder", "round_trips"),
     *("delineation", "diagnostic", "papers", "rate_distortion"),
 )
 
