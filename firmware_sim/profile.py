@@ -146,7 +146,7 @@ def _figures_of(kind: type[Profile]) -> dict[str, Field[Any]]:
 
 
 def _build(kind: type[Kind], name: str, table: dict[str, Any]) -> Kind:
-    figures = _figures_of(kind)
+    figures: dict[str, Field[Any]] = _figures_of(kind)
     switches: list[str] = [entry.name for entry in fields(kind) if entry.type is bool]
     marked = {mark: table.pop(mark, {}) for mark in _MARKS}
     values: dict[str, Any] = {"description": str(table.pop("description", ""))}

@@ -63,7 +63,9 @@ def figures(simulation: Simulation) -> dict[str, Any]:
         "samples": simulation.samples,
         "duration_s": duration_s,
         "segment_s": design.segment_s,
-        "fits": not any(overruns.values()),
+        # On a two-way link, the queue and the wait should have been enough to mend every loss.
+        "fits": not any(overruns.values())
+        and not (settings.link.two_way and audit.missing_samples),
         **overruns,
         "always": describe(simulation.least) or None,
         "tmin_s": float(steps.encode_s.max()),

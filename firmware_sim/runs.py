@@ -64,7 +64,7 @@ def sweep(
     duration_s: float | None = None,
     progress: Progress = no_progress,
 ) -> list[dict[str, Any]]:
-    """The figures of each Ts and quality. One `fits` if it is neither refused nor ever overrun."""
+    """The figures of each Ts and quality."""
     codec = settings.codec
     fixed = {name: value for name, value in codec.items() if name in _QUALITY_OPTIONS}
     if (qualities and fixed) or (segments_s and "segment_s" in codec):

@@ -1,6 +1,7 @@
 """The flags and tables of `simulate` and `latency`."""
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -62,14 +63,18 @@ def _profile(profile: Figures) -> str:
     return f"{profile['name']} ({marks})"
 
 
-def _overruns(found: Figures) -> str:
+def _verdict(found: Figures) -> str:
     counts = {
         "deadlines missed": found["deadline_misses"],
         "segments at fast effort": found["fast_segments"],
         "segments loosened": found["loosened_segments"],
         "bytes dropped from the queue": found["queue_dropped_bytes"],
     }
-    return ", ".join(f"{count} {name}" for name, count in counts.items() if count)
+    if overruns := ", ".join(f"{count} {name}" for name, count in counts.items() if count):
+        return f"overruns: {overruns}"
+    if not found["fits"]:
+        return "loses signal: lost frames could not all be sent again"
+    return "fits, but the one-way link loses signal" if found["lost_samples"] else "fits"
 
 
 def show_simulation(found: Figures) -> None:
@@ -82,10 +87,10 @@ def show_simulation(found: Figures) -> None:
     lost = found["lost_samples"]
     in_uv = "" if math.isnan(errors["max_error_uv"]) else f" ({errors['max_error_uv']:.3g} uV)"
     rows = [
-        ("Verdict", "fits" if found["fits"] else f"overruns: {_overruns(found)}"),
+        ("Verdict", _verdict(found)),
         ("Device", _profile(device)),
         ("Link", f"{_profile(found['link'])}, {way}"),
-        ("Signal", f"{found['leads']} x {found['fs']:g} Hz, {found['duration_s']:.1f} s"),
+        ("Signal", f"{found['leads']} x {found['fs']:g} Hz, {found['duration_s']:.6g} s"),
         ("Codec", f"{found['method']}{options}; ratio {found['ratio']:.2f}"),
         ("Cost", found["cost_basis"]),
         ("Ts", f"{_time(found['segment_s'])}; the slowest segment took {_time(found['tmin_s'])}"),
@@ -139,7 +144,8 @@ def show_sweep(rows: Sequence[Figures]) -> None:
     for row in rows:
         setting = row["quality"], f"{row['segment_s']:.3g} s"
         if "refusal" in row:
-            table.append((*setting, *"------", f"refused: {row['refusal'].partition(';')[0]}"))
+            numbers = re.sub(r" \(.*?\)|;.*", "", row["refusal"])
+            table.append((*setting, *"------", f"refused: {numbers}"))
             continue
         table.append(
             (
@@ -150,7 +156,7 @@ def show_sweep(rows: Sequence[Figures]) -> None:
                 _time(row["latency_s"]["p99"]),
                 _percent(row["lost_samples"] / row["samples"]),
                 f"{_short(row['battery_days'])} days",
-                "fits" if row["fits"] else _overruns(row),
+                _verdict(row),
             )
         )
     show_table(table)

@@ -1,5 +1,6 @@
 """What an encoder gives up when it is short of time or of link, and when it takes it back."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -12,11 +13,13 @@ from ecgstream.stream.header import Header, make_codec
 
 # Each allows what those before it do.
 POLICIES = ("gap", "effort", "quality")
-MOST_DOUBLINGS = 4
+MOST_DOUBLINGS = 3
 
 # Shares of Ts and of the queue.
 _LATE, _FULL, _DRAINED = 0.9, 0.5, 0.125
-_CALM_S, _LONGEST_CALM_S = 30.0, 960.0
+# Trying the default effort again can cost signal; trying the promised bound again cannot.
+_EFFORT_CALM_S, _QUALITY_CALM_S, _LONGEST_CALM_S = 30.0, 4.0, 960.0
+_RELAPSE_S = 60.0
 
 
 class Relief(NamedTuple):
@@ -72,30 +75,32 @@ def relieve(encoder: Encoder, relief: Relief, watcher: Watcher) -> None:
 
 
 class _Step:
-    """A level that rises under pressure and falls after a calm. A relapse doubles the calm."""
+    """A level that rises under pressure and returns after a calm. A relapse doubles the calm."""
 
-    def __init__(self, lowest: int, highest: int) -> None:
+    def __init__(self, lowest: int, highest: int, calm_s: float) -> None:
         self.level, self._lowest, self._highest = lowest, lowest, highest
-        self._calm_s, self._busy_s, self._fell_s = _CALM_S, 0.0, -_LONGEST_CALM_S
+        self._calm_s = self._first_calm_s = calm_s
+        self._busy_s, self._returned_s = 0.0, -math.inf
 
     def update(self, time_s: float, pressed: bool, calm: bool) -> None:
         if pressed and self.level < self._highest:
-            if self._fell_s >= self._busy_s:  # the first rise since a fall
-                relapse = time_s - self._fell_s < self._calm_s
-                self._calm_s = min(2 * self._calm_s, _LONGEST_CALM_S) if relapse else _CALM_S
+            if self.level == self._lowest:
+                doubled_s = min(2 * self._calm_s, _LONGEST_CALM_S)
+                relapse = time_s - self._returned_s < _RELAPSE_S
+                self._calm_s = doubled_s if relapse else self._first_calm_s
             self.level += 1
         if not calm:
             self._busy_s = time_s
-        elif self.level > self._lowest and time_s - max(self._busy_s, self._fell_s) >= self._calm_s:
-            self.level, self._fell_s = self.level - 1, time_s
+        elif self.level > self._lowest and time_s - self._busy_s >= self._calm_s:
+            self.level, self._returned_s = self._lowest, time_s
 
 
 class Governor:
     """Chooses the relief of each segment, from `least` up to `most`."""
 
     def __init__(self, least: Relief, most: Relief) -> None:
-        self._effort = _Step(least.fast, most.fast)
-        self._quality = _Step(least.doublings, most.doublings)
+        self._effort = _Step(least.fast, most.fast, _EFFORT_CALM_S)
+        self._quality = _Step(least.doublings, most.doublings, _QUALITY_CALM_S)
         self._queue_share = 0.0
 
     def choose(self, time_s: float, time_share: float, queue_share: float) -> Relief:

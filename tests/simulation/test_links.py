@@ -77,6 +77,7 @@ def test_outage_that_outlasts_the_buffer_is_a_gap_and_no_more():
     link = replace(WIRE, outage_every_s=100, outage_s=20)
     run = Run(replace(DEVICE, queue_bytes=2000), link)
     outages = run.simulation.outages.until(300)
+    assert not run.found["fits"]
     assert 0 < run.found["lost_samples"] <= len(outages) * (20 + 3 * 2) * FS
     assert run.is_exact_where_valid()
 

@@ -1,7 +1,9 @@
 """Both ends of a two-way link, with no port and no clock."""
 
 import random
+import re
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -91,7 +93,7 @@ def test_clean_link_carries_the_stream_and_one_greeting():
 
 @pytest.mark.parametrize("share", [0.05, 0.3])
 def test_nothing_is_lost_to_loss_or_damage_both_ways(share):
-    for seed in range(25):
+    for seed in (*range(20), 33, 104, 231):  # the last once joined two frames, or split one
         run = Run(hazards(seed, share), hazards(-seed - 1, share), two_way=True)
         assert run.is_whole(), seed
 
@@ -175,3 +177,13 @@ def test_forced_restart_point_stands_alone_and_moves_no_other():
         got = ecgstream.decode(tail)
     assert got.gaps == [Gap(0, 100, None, GapCause.DAMAGED)]
     assert np.array_equal(got.samples[100:, 0], samples[100:])
+
+
+@pytest.mark.parametrize(
+    "message", [Ask(1, 300, 2, 0), Answer(1, 280, 303, 0, 0), Restart(), Done()]
+)
+def test_messages_are_the_bytes_in_the_manual(message):
+    manual = (Path(__file__).parents[2] / "docs" / "link.md").read_text("utf-8")
+    wire = bytes.fromhex(re.search(rf"\| {type(message).__name__}\b[^|]*\| `(00 .*)`", manual)[1])
+    read = read_message(open_frame(wire[1:]))
+    assert (pack_message(message), type(read), read) == (wire, type(message), message)
