@@ -12,7 +12,7 @@ import numpy as np
 from ecgstream.errors import InputError
 from ecgstream.files import calibration
 from ecgstream.files.table_cells import bare, is_clock, is_gap, is_number, moment, number, numbers
-from ecgstream.files.table_layout import Layout
+from ecgstream.files.table_layout import ALTERED_WATCH, Layout
 from ecgstream.model.lead import Lead, microvolts_in
 from ecgstream.model.recording import StartTime
 from ecgstream.text import from_spreadsheet_text
@@ -83,6 +83,8 @@ def find_columns(layout: Layout, fs: float | None) -> Columns:
     default = _read_preamble(layout.preamble, columns)
     is_openbci = any("openbci" in line.lower() for line in layout.preamble)
     width = max(len(layout.headings), *(len(row) - _empty_tail(row) for row in layout.rows))
+    if width > 1 and default.name and any("hertz" in line.lower() for line in layout.preamble):
+        raise InputError(ALTERED_WATCH)  # it names its one lead, and has more columns
     if layout.headings and width > len(layout.headings):
         raise InputError(
             f"it has {len(layout.headings)} headings but rows of {width} cells: "

@@ -21,6 +21,14 @@ _SAMPLE_CHARACTERS = 4096
 _STARTS_AS_DATA = re.compile(r"""[\s,;|"'\[=]*[-+\u2212.]*\d""")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _UNIT = re.compile(r"[(\[].*[)\]]|[mun]?s(ec(onds)?)?|[h:m]+:ss.*|mmhg|counts?|adu|nu|-|", re.I)
+_WATCH_HEADER_LINES = 20
+_WATCH_RATE = re.compile(r'(?:^|[,;\t])"?\d+(?:[.,]\d+)?\shertz"?(?:$|[,;\t])', re.I)
+_WATCH_UNIT = re.compile(r'(?:^|[,;\t])"?[u\u00b5\u03bc]V"?(?:$|[,;\t])')
+_WATCH_RATE_LINE = re.compile(r'"?[^\W\d][^,;\t]*[,;\t]"?[\d.,]+\shertz[\s,;"]*', re.I)
+ALTERED_WATCH = (
+    "it is an Apple Watch export whose columns were moved, added or emptied: "
+    "export it again, or keep only its name,value lines and one sample a line"
+)
 
 
 @dataclass(frozen=True)
@@ -64,6 +72,7 @@ def find_layout(lines: Sequence[str], decimal: str | None) -> Layout:
         raise OptionError(f"--decimal is point or comma, not {decimal!r}")
     mark = _DECIMAL_MARKS[decimal.lower()] if decimal else None
     content = [line for line in lines if line.strip() and not is_comment(line)]
+    _check_watch_header(content[:_WATCH_HEADER_LINES])
     sample = ([line for line in content if _STARTS_AS_DATA.match(line)] or content)[-200:]
     sample = [line[:_SAMPLE_CHARACTERS] for line in sample]
     used = [
@@ -91,6 +100,14 @@ def find_layout(lines: Sequence[str], decimal: str | None) -> Layout:
     if one_line:
         rows = [[cell] for cell in rows[0][:1000]]
     return Layout(separator, mark or _mark(rows), first, headings, preamble, rows, one_line)
+
+
+def _check_watch_header(lines: Sequence[str]) -> None:
+    """Its settings would otherwise be taken for headings, and its name and birthday for notes."""
+    lines = [line[:_SAMPLE_CHARACTERS] for line in lines]
+    rate = next(filter(_WATCH_RATE.search, lines), None)
+    if rate and any(map(_WATCH_UNIT.search, lines)) and not _WATCH_RATE_LINE.fullmatch(rate):
+        raise InputError(ALTERED_WATCH)
 
 
 def _cells(line: str, separator: str) -> list[str]:

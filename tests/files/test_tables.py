@@ -171,6 +171,20 @@ def test_a_watchs_export_after_a_spreadsheet_has_saved_it():
     assert_same(recording, Recording([25, 30], 512, [Lead("Lead I", 10, 0, "uV")]))
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Jo Roe,Name\n512 hertz,Sample Rate\n\nLead I,Lead\nuV,Unit\n\n,2.5\n,3.5\n",
+        "Name,Jo Roe,x\nSample Rate,512 hertz,x\n\nLead,Lead I,x\nUnit,uV,x\n\n2.5,,x\n3.5,,x\n",
+        "1,Name,Jo Roe\n2,Sample Rate,512 hertz\n3,Lead,Lead I\n4,Unit,uV\n5,2.5\n6,3.5\n",
+        "Name,Jo Roe\nSample Rate,512 hertz\n\nLead,Lead I\nUnit,uV\n\n2.5,7.5\n3.5,9.5\n",
+    ],
+)
+def test_a_watchs_export_with_other_columns_is_refused_even_with_a_rate(text):
+    with pytest.raises(InputError, match="Apple Watch export whose columns"):
+        read(text, fs=512)
+
+
 def test_layouts_of_known_exports():
     watch = read(
         'Nom,Jo Roe\nDate de naissance,"1 mai"\nFr\u00e9quence,"512,5 hertz"\n\n'
