@@ -1,6 +1,5 @@
 """`ecgstream decode`."""
 
-import re
 from pathlib import Path
 from typing import Annotated
 
@@ -9,21 +8,9 @@ import typer
 from ecgstream.cli.board_options import Leads
 from ecgstream.cli.console import say
 from ecgstream.cli.figures import of_source, show_figures
-from ecgstream.cli.file_options import Stream, Workers
+from ecgstream.cli.file_options import Stream, Workers, time_flag
 from ecgstream.cli.options import Force, Json
 from ecgstream.cli.progress import progress_bar
-
-
-def _seconds(text: str) -> float:
-    if not re.fullmatch(r"([0-9]{1,9}:){0,2}([0-9]{1,15}\.?[0-9]*|\.[0-9]+)s?", text):
-        raise typer.BadParameter(f"a time is seconds or H:MM:SS, not {text!r}")
-    parts = reversed(text.removesuffix("s").split(":"))
-    return float(sum(float(part) * 60**place for place, part in enumerate(parts)))
-
-
-def _time(flag: str, text: str) -> typer.models.OptionInfo:
-    option: typer.models.OptionInfo = typer.Option(flag, metavar="TIME", parser=_seconds, help=text)
-    return option
 
 
 def decode(
@@ -34,8 +21,10 @@ def decode(
             "--output", "-o", metavar="OUT", help="A .hea, .edf, .bdf, .csv or .npy file."
         ),
     ],
-    start_s: Annotated[float | None, _time("--start", "From here: seconds, or H:MM:SS.")] = None,
-    end_s: Annotated[float | None, _time("--end", "Up to here, from the first sample.")] = None,
+    start_s: Annotated[
+        float | None, time_flag("--start", "From here: seconds, or H:MM:SS.")
+    ] = None,
+    end_s: Annotated[float | None, time_flag("--end", "Up to here, from the first sample.")] = None,
     leads: Leads = None,
     stream: Stream = None,
     workers: Workers = 1,

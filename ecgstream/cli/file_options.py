@@ -1,5 +1,6 @@
 """Flags of the commands that work on files."""
 
+import re
 from typing import Annotated
 
 import typer
@@ -22,3 +23,16 @@ Input = Annotated[
 Other = Annotated[
     str | None, typer.Argument(metavar="[OTHER]", help="IN's stream, or a decoded copy of it.")
 ]
+
+
+def _seconds(text: str) -> float:
+    if not re.fullmatch(r"([0-9]{1,9}:){0,2}([0-9]{1,15}\.?[0-9]*|\.[0-9]+)s?", text):
+        raise typer.BadParameter(f"a time is seconds or H:MM:SS, not {text!r}")
+    parts = reversed(text.removesuffix("s").split(":"))
+    return float(sum(float(part) * 60**place for place, part in enumerate(parts)))
+
+
+def time_flag(flag: str, text: str) -> typer.models.OptionInfo:
+    """A flag that takes seconds or H:MM:SS."""
+    option: typer.models.OptionInfo = typer.Option(flag, metavar="TIME", parser=_seconds, help=text)
+    return option

@@ -3,6 +3,8 @@
 import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -27,6 +29,8 @@ Signals = Sequence[I32]
 # Called with what is being done, and the share of it that is done.
 Progress = Callable[[str, float], None]
 
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
 
 def no_progress(task: str, share: float) -> None:
     """The default Progress."""
@@ -34,7 +38,20 @@ def no_progress(task: str, share: float) -> None:
 
 def warn(message: str) -> None:
     """Report a loss or a doubt."""
-    warnings.warn(message, EcgStreamWarning, stacklevel=2)
+    if (collected := _collected.get()) is not None:
+        collected.append(message)
+    else:
+        warnings.warn(message, EcgStreamWarning, stacklevel=2)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gathers this thread's calls of `warn`. Python's own catcher would mix up the threads."""
+    token = _collected.set(collected := list[str]())
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
 
 
 @dataclass(frozen=True)
@@ -101,6 +118,21 @@ class Source:
         if at != self.length:
             raise InputError("the file changed while it was being read")
         return Recording._of(signals, self.fs, self.leads, self.start_time, self.metadata)
+
+    def excerpts(self, ranges: Sequence[tuple[int, int]]) -> list[Recording]:
+        """Each start to stop in memory, from one pass. Beyond the end, there is a gap."""
+        found = [gap(self.leads, stop - start) for start, stop in ranges]
+        at, last = 0, max(stop for _, stop in ranges)
+        for block in self.blocks():
+            for (start, stop), signals in zip(ranges, found, strict=True):
+                if (low := max(start, at)) < (high := min(stop, at + len(block))):
+                    parts = cut(block._signals, self.leads, low - at, high - at)
+                    targets = cut(signals, self.leads, low - start, high - start)
+                    for target, part in zip(targets, parts, strict=True):
+                        target[:] = part
+            if (at := at + len(block)) >= last:
+                break
+        return [Recording._of(signals, self.fs, self.leads) for signals in found]
 
     def chosen(self, choice: LeadChoice) -> "Source":
         """Some leads, calibrated. A factor that all their rates share joins the base rate."""

@@ -19,8 +19,7 @@ def subject_of(shown: Shown) -> Subject:
     tracks = list(map(Track, trace.leads, originals))
     method = method_text(outline.header) if outline else None
     tape = Tape(trace.fs, tracks, trace.start_time, method=method)
-    duration_s = max(source.length / source.fs for source in (trace, original) if source)
-    return Subject(shown.title, False, tape, original is not None, duration_s)
+    return Subject(shown.title, False, tape, original is not None, shown.duration_s)
 
 
 def load(subject: Subject, shown: Shown, stop: threading.Event) -> None:

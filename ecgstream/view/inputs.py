@@ -1,49 +1,90 @@
 """Opens what is to be shown: one file, or an original and what became of it."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import math
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
+from ecgstream.errors import InputError, OptionError
 from ecgstream.files.ecgs import StreamFile, is_stream
-from ecgstream.files.reading import naming, open_source, open_stream
+from ecgstream.files.reading import naming, open_source
 from ecgstream.files.source import ReadOptions, Source
+from ecgstream.model.recording import Recording
 from ecgstream.quality.comparison import common_steps, open_pair
 from ecgstream.stream.seek import Outline
 
 
 @dataclass(frozen=True)
 class Shown:
-    """`outline` is that of the stream which `trace` is decoded from, if it is."""
+    """If `trace` is decoded from a stream, `outline` is the stream's and `seek` gives a range."""
 
     title: str
     trace: Source
     original: Source | None = None
     outline: Outline | None = None
+    seek: Callable[[float, float], Source] | None = None
+
+    @property
+    def duration_s(self) -> float:
+        """That of the longer side."""
+        return max(side.length / side.fs for side in (self.trace, self.original) if side)
+
+    def checked_range(self, start_s: float, end_s: float) -> tuple[float, float]:
+        """The part of the range that the recording has."""
+        if not 0 <= start_s < end_s:
+            raise OptionError("--start must be 0 or more, and before --end")
+        if start_s >= self.duration_s:
+            raise InputError(f"no sample is in that range: it lasts {self.duration_s:g} s")
+        return start_s, min(end_s, self.duration_s)
+
+    def excerpt(self, start_s: float, end_s: float) -> tuple[float, Recording, Recording | None]:
+        """The time of the first sample, then the trace and the original over that range."""
+        trace, original = self.trace, self.original
+        step, original_step = common_steps(trace, original) if original else (1, 1)
+        first = math.floor(start_s * trace.fs / step + 1e-6)
+        stop = max(first + 1, round(end_s * trace.fs / step))
+        start_s, skipped = first * step / trace.fs, 0
+        if self.seek and first * step < trace.length:
+            trace = replace(self.seek(start_s, stop * step / trace.fs), leads=trace.leads)
+            skipped = first
+        [ours] = trace.excerpts([((first - skipped) * step, (stop - skipped) * step)])
+        if original is None:
+            return start_s, ours, None
+        return start_s, ours, original.excerpts([(first * original_step, stop * original_step)])[0]
 
 
 @contextmanager
 def open_shown(name: str, other: str | None, options: ReadOptions) -> Iterator[Shown]:
     """`options` describe `name`, as they do for `open_pair`."""
-    if other is None:
-        with open_source(name, options) as source:
-            outline = None
-            if is_stream(Path(name)):
-                with open_stream(Path(name)) as file:
-                    outline = file.outlines[file.index_of(options.stream)]
-            yield Shown(Path(name).name, source, None, outline)
-        return
-    with open_pair(name, other, options) as (original, second):
-        outline = None
-        if isinstance(second, StreamFile):
+    with ExitStack() as stack:
+        if other is not None:
+            original, second = stack.enter_context(open_pair(name, other, options))
             with naming(other):
-                outline = second.outlines[second.index_of(options.stream)]
-                second = second.source(options.stream)
-        common_steps(original, second)
-        # A copy that has lost its calibration or its names, as .npy does, takes the original's.
-        leads = tuple(
-            replace(ours, rate_multiple=theirs.rate_multiple) if theirs.gain is None else theirs
-            for ours, theirs in zip(original.leads, second.leads, strict=True)
-        )
-        title = f"{Path(other).name} against {Path(name).name}"
-        yield Shown(title, replace(second, leads=leads), original, outline)
+                shown = _paired(original, second, options.stream)
+            yield replace(shown, title=f"{Path(other).name} against {Path(name).name}")
+            return
+        shown = Shown(Path(name).name, stack.enter_context(open_source(name, options)))
+        if is_stream(Path(name)) and options.fs is None:
+            file = StreamFile(stack.enter_context(Path(name).open("rb")))
+            shown = replace(
+                shown,
+                outline=file.outlines[file.index_of(options.stream)],
+                seek=lambda *times_s: file.source(options.stream, *times_s).chosen(options.choice),
+            )
+        yield shown
+
+
+def _paired(original: Source, second: Source | StreamFile, stream: int | None) -> Shown:
+    outline = seek = None
+    if isinstance(second, StreamFile):
+        outline, seek = second.outlines[second.index_of(stream)], partial(second.source, stream)
+        second = second.source(stream)
+    common_steps(original, second)
+    # A copy that has lost its calibration, as .npy does, holds the original's counts.
+    leads = tuple(
+        replace(ours, rate_multiple=theirs.rate_multiple) if theirs.gain is None else theirs
+        for ours, theirs in zip(original.leads, second.leads, strict=True)
+    )
+    return Shown("", replace(second, leads=leads), original, outline, seek)

@@ -19,9 +19,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from ecgstream.arrays import F64, I32
-from ecgstream.model.gaps import is_valid
-from ecgstream.model.lead import Lead, microvolts_in
+from ecgstream.model.gaps import Run, gap_runs, is_valid
+from ecgstream.model.lead import Lead
 from ecgstream.text import printable
+from ecgstream.view.words import CAUSES, unit_of
 
 MM_PER_S = 25
 MM_PER_MV = 10
@@ -34,6 +35,7 @@ _MM_PER_INCH = 25.4
 _PULSE_MM = 10
 # Spacing in mm, colour, and width in points.
 _RULINGS = ((1, "#f6cfcf", 0.25), (5, "#e69a9a", 0.55))
+_PEN: dict[str, Any] = {"linewidth": 0.7, "solid_joinstyle": "round"}
 _GAP_COLOUR = "#555555"
 _NARROWEST_GAP_MM, _LABELLED_GAP_MM = 0.6, 14
 
@@ -47,22 +49,28 @@ class Box(NamedTuple):
     height: float
 
 
+class Lane(NamedTuple):
+    """Where a trace starts on a paper, and the band that it runs along, in the paper's mm."""
+
+    left: float
+    bottom: float
+    height: float
+
+
 class Strip(NamedTuple):
     """A stretch of one lead, with NaN in its gaps. `unit` is "mV" if it is calibrated in volts."""
 
     values: F64
     fs: float
     unit: str
+    gaps: Sequence[Run] = ()
 
     @classmethod
     def of(cls, signal: I32, fs: float, lead: Lead) -> "Strip":
         """From counts with the marks of model.gaps, at the lead's own rate `fs`."""
-        values = np.where(
-            is_valid(signal), (signal - float(lead.baseline)) / (lead.gain or 1), np.nan
-        )
-        if lead.gain is not None and (microvolts := microvolts_in(lead.unit)):
-            return cls(values * microvolts / 1000, fs, "mV")
-        return cls(values, fs, lead.unit if lead.gain is not None and lead.unit else "counts")
+        unit, per_count = unit_of(lead)
+        values = np.where(is_valid(signal), (signal - float(lead.baseline)) * per_count, np.nan)
+        return cls(values, fs, unit, gap_runs(signal))
 
 
 class Scale(NamedTuple):
@@ -90,10 +98,14 @@ def fitting_scale(strips: Sequence[Strip], height_mm: float) -> Scale:
     if unit == "mV":
         mm_per_unit = MM_PER_MV / 2 ** math.ceil(math.log2(max(span * MM_PER_MV / room_mm, 1)))
     else:
-        least = (span or 1) * _PULSE_MM / min(room_mm, 35)
-        decade = 10.0 ** math.floor(math.log10(least))
-        mm_per_unit = _PULSE_MM / next(n * decade for n in (1, 2, 5, 10) if n * decade >= least)
+        mm_per_unit = _PULSE_MM / rounded_up((span or 1) * _PULSE_MM / min(room_mm, 35))
     return Scale(mm_per_unit, (lowest + highest) / 2, unit)
+
+
+def rounded_up(least: float) -> float:
+    """The first of 1, 2, 5, 10, 20 and so on, at any power of ten, that is no less."""
+    decade = 10.0 ** math.floor(math.log10(least))
+    return next(n * decade for n in (1, 2, 5, 10) if n * decade >= least * (1 - 1e-9))
 
 
 def new_page(size_mm: tuple[float, float] = A4_LANDSCAPE_MM) -> Figure:
@@ -129,23 +141,37 @@ def paper(page: Figure, box: Box) -> Axes:
     return axes
 
 
-def draw_strip(axes: Axes, strip: Strip, scale: Scale, colour: str = INK) -> None:
-    """The trace, after a pulse of 1 mV if it is calibrated. A gap is a break, hatched."""
-    height_mm = axes.get_ylim()[1]
-    x_mm = LEAD_IN_MM + np.arange(len(strip.values)) * MM_PER_S / strip.fs
-    y_mm = height_mm / 2 + (strip.values - scale.middle) * scale.mm_per_unit
-    pen: dict[str, Any] = {"color": colour, "linewidth": 0.7, "solid_joinstyle": "round"}
-    axes.plot(x_mm, y_mm, **pen)
-    if strip.unit == "mV":
-        foot_mm = 5 * ((height_mm - scale.mm_per_unit) // 10)
+def draw_strip(axes: Axes, strip: Strip, scale: Scale) -> None:
+    """The trace on a paper of its own, after a pulse of 1 mV if it is calibrated."""
+    lane = Lane(LEAD_IN_MM, 0, axes.get_ylim()[1])
+    draw_trace(axes, strip, scale, lane)
+    draw_pulse(axes, scale, lane)
+    draw_gaps(axes, strip, lane)
+
+
+def draw_trace(axes: Axes, strip: Strip, scale: Scale, lane: Lane, colour: str = INK) -> None:
+    """The line alone, which breaks at each gap."""
+    x_mm = lane.left + np.arange(len(strip.values)) * MM_PER_S / strip.fs
+    y_mm = lane.bottom + lane.height / 2 + (strip.values - scale.middle) * scale.mm_per_unit
+    axes.plot(x_mm, y_mm, color=colour, **_PEN)
+
+
+def draw_pulse(axes: Axes, scale: Scale, lane: Lane) -> None:
+    """1 mV for 0.2 s at the paper's left edge, if the scale is in mV."""
+    if scale.unit == "mV":
+        foot_mm = lane.bottom + 5 * ((lane.height - scale.mm_per_unit) // 10)
         pulse_mm = foot_mm + scale.mm_per_unit * np.array([0, 0, 1, 1, 0, 0])
-        axes.plot([1, 2.5, 2.5, 7.5, 7.5, 9], pulse_mm, **pen)
-    edges = np.flatnonzero(np.diff(np.isnan(strip.values), prepend=False, append=False))
-    for first_mm, stop_mm in (LEAD_IN_MM + edges * MM_PER_S / strip.fs).reshape(-1, 2):
-        width_mm, centre_mm = max(stop_mm - first_mm, _NARROWEST_GAP_MM), (first_mm + stop_mm) / 2
-        corner = (centre_mm - width_mm / 2, 0)
+        axes.plot([1, 2.5, 2.5, 7.5, 7.5, 9], pulse_mm, color=INK, **_PEN)
+
+
+def draw_gaps(axes: Axes, strip: Strip, lane: Lane) -> None:
+    """A hatched band for each gap, with its cause where there is room."""
+    for start, length, cause in strip.gaps:
+        width_mm = max(length * MM_PER_S / strip.fs, _NARROWEST_GAP_MM)
+        centre_mm = lane.left + (start + length / 2) * MM_PER_S / strip.fs
+        corner = (centre_mm - width_mm / 2, lane.bottom)
         style: dict[str, Any] = {"facecolor": "#e4e4e4", "edgecolor": "#999999", "linewidth": 0}
-        axes.add_patch(Rectangle(corner, width_mm, height_mm, hatch="///", zorder=1, **style))
+        axes.add_patch(Rectangle(corner, width_mm, lane.height, hatch="///", zorder=1, **style))
         if width_mm >= _LABELLED_GAP_MM:
-            style = {"color": _GAP_COLOUR, "backgroundcolor": "white", "size": 7}
-            axes.text(centre_mm, height_mm / 2, "no signal", ha="center", va="center", **style)
+            style = {"color": _GAP_COLOUR, "backgroundcolor": "white", "size": 7, "va": "center"}
+            axes.text(centre_mm, lane.bottom + lane.height / 2, CAUSES[cause], ha="center", **style)

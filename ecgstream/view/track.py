@@ -71,8 +71,9 @@ class Track:
         step = 1 << max(0, (stop - start - 1) // most_columns).bit_length()
         with self._lock:
             held = self._tail_first - len(self._chunks) * CHUNK_SAMPLES
-            start = min(max(start - start % step, held), self._tail_first + self._tail.shape[1])
-            stop = max(start, stop + -stop % step)
+            end = self._tail_first + self._tail.shape[1]
+            start = min(max(start - start % step, held), end)
+            stop = start if start == end else max(start, stop + (start - stop) % step)
             skipped = (min(start, self._tail_first) - held) // CHUNK_SAMPLES
             chunks = list(islice(self._chunks, skipped, -((held - stop) // CHUNK_SAMPLES)))
             tail = self._tail if stop > self._tail_first else self._tail[:, :0]

@@ -25,7 +25,7 @@ def test_a_gap_breaks_the_trace_and_is_marked():
     axes, points_mm = drawn(paper.Strip.of(counts, 100, Lead()))
     assert np.array_equal(np.isnan(points_mm[:, 1]), counts != 0)
     assert [patch.get_width() for patch in axes.patches] == [25, 0.6]
-    assert (axes.patches[0].get_x(), axes.texts[0].get_text()) == (35, "no signal")
+    assert (axes.patches[0].get_x(), axes.texts[0].get_text()) == (35, "lead off")
     assert len(axes.lines) == 1  # no calibration pulse
 
 

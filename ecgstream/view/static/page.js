@@ -27,6 +27,7 @@ const view = () => ({
 });
 const spanS = () => view().width / view().pxPerS;
 const lastS = () => state.duration_s ?? state.end_s;
+const isFar = () => SQUARES_S[zoom] > 1;
 const isFollowing = () => following && state.live;
 const shows = (name) => state.has_original && $(name).checked;
 
@@ -120,7 +121,9 @@ function refit() {
     const range = paper.rangeOf(found.trace), size = Math.abs(lead.per_count);
     if (!range) return;
     const wanted = (Math.max(range[1] - range[0], 4) * size) / Math.min(squares - 1, 8);
-    if (lead.unit === "mV") fit.square = 0.5;
+    // Zoomed out, a trace is a solid band, and would hide its neighbour if they overlapped.
+    const halvings = isFar() ? Math.ceil(Math.log2(((range[1] - range[0]) * size * 2) / (squares - 1))) : 0;
+    if (lead.unit === "mV") fit.square = 0.5 * 2 ** Math.max(halvings, 0);
     else if (!(wanted <= fit.square && wanted > fit.square / 4)) fit.square = paper.roundedUp(wanted);
     const reach = ((squares / 2) * squareOf(fit)) / size;
     if (!(range[0] > fit.middle - reach && range[1] < fit.middle + reach)) {
@@ -145,13 +148,13 @@ function draw() {
   const height = pitch * state.leads.length, labels = [];
   const pen = paper.blank($("paper"), main.clientWidth, Math.max(height, main.clientHeight));
   paper.drawGrid(pen, now, Math.max(height, main.clientHeight), SQUARES_S[zoom] <= 0.4);
-  paper.drawRuler(paper.blank($("ruler"), main.clientWidth, RULER_PX), now, RULER_PX);
+  paper.drawRuler(paper.blank($("ruler"), main.clientWidth, RULER_PX), now, RULER_PX, state.duration_s ?? Infinity);
   // Live, nothing shows beyond the edge that is being played out.
   if (isFollowing()) now.width = Math.min(now.width, (edgeS - startS) * now.pxPerS);
   state.leads.forEach((lead, index) => {
     const top = index * pitch, found = data?.leads[index], fit = fits[index] ?? {};
-    const gain = Number($("gain").value), inVolts = lead.unit === "mV";
-    const scale = !inVolts && fit.square ? `${amount(squareOf(fit), lead.unit)} a large square` : "";
+    const inVolts = lead.unit === "mV", gain = 5 / squareOf({ square: 0.5, ...fit });
+    const scale = fit.square > (inVolts ? 0.5 : 0) ? `${amount(squareOf(fit), lead.unit)} a large square` : "";
     labels.push([top + 4, lead.name, scale]);
     if (inVolts) {
       const footY = top + SQUARE_PX * Math.ceil((lane + gain * PX_PER_MM) / 2 / SQUARE_PX);
@@ -165,9 +168,9 @@ function draw() {
     paper.drawGaps(pen, now, found.gaps, top, pitch, true);
     const pxPerCount = (lead.per_count * SQUARE_PX) / squareOf(fit);
     const yOf = (count) => top + lane / 2 - (count - fit.middle) * pxPerCount;
-    const weight = found.trace.length > 1 && zoom > STANDARD + 1 ? 1.1 : 1.3;
+    const weight = zoom > STANDARD + 1 ? 1.1 : 1.3;
     if (shows("original")) paper.drawSeries(pen, now, found, found.original, yOf, INK.original, weight);
-    paper.drawSeries(pen, now, found, found.trace, yOf, INK.trace, weight);
+    paper.drawSeries(pen, now, found, found.trace, yOf, isFar() ? INK.band : INK.trace, weight);
     if (shows("error") && fit.error) {
       const errorY = (count) => top + lane + SQUARE_PX * (1 - (count * lead.per_count) / fit.error);
       paper.drawSeries(pen, now, found, found.error, errorY, INK.error, 0.9);

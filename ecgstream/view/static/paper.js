@@ -4,7 +4,7 @@ export const PX_PER_MM = 4;
 export const SQUARE_PX = 5 * PX_PER_MM;
 // The paper before the trace, which holds the calibration pulse.
 export const LEAD_IN_PX = 2 * SQUARE_PX;
-export const INK = { trace: "#14171a", original: "#3d8bea", error: "#9a4a00" };
+export const INK = { trace: "#14171a", band: "#4d565f", original: "#3d8bea", error: "#9a4a00" };
 const FONT = "12px system-ui, sans-serif";
 const MOST_CANVAS_PX = 16000;
 const TICKS_S = [0.2, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 86400];
@@ -45,12 +45,12 @@ export function drawGrid(pen, view, height, fine) {
   }
 }
 
-export function drawRuler(pen, view, height) {
+export function drawRuler(pen, view, height, lastS) {
   const tickS = TICKS_S.find((s) => s * view.pxPerS >= 90) ?? 90 / view.pxPerS;
   pen.fillStyle = "#59636e";
   for (let n = Math.max(0, Math.ceil(view.startS / tickS)); ; n++) {
     const x = Math.round(xOf(view, n * tickS));
-    if (!(x < view.left + view.width - 24)) return;
+    if (!(x < view.left + view.width - 24 && n * tickS <= lastS)) return;
     pen.fillRect(x, height - 4, 1, 4);
     pen.fillText(clock(n * tickS, tickS < 1 ? 1 : 0), x, height - 7);
   }

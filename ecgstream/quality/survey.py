@@ -1,0 +1,215 @@
+"""Tries a ladder of bounds on one recording, and picks the loosest that leaves its waves alone."""
+
+import io
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ecgstream.codecs.registry import DEFAULT_METHOD, load_method
+from ecgstream.errors import OptionError
+from ecgstream.files.ecgs import StreamFile
+from ecgstream.files.encoding import encode_into
+from ecgstream.files.source import Progress, Source, cut, frame_samples, no_progress
+from ecgstream.model.gaps import is_valid
+from ecgstream.model.recording import Recording
+from ecgstream.quality.beats import why_no_ecg
+from ecgstream.quality.diagnosis import (
+    Diagnosis,
+    WaveFigures,
+    WorstBeat,
+    diagnose,
+    wave_figures,
+    worst_beats,
+)
+from ecgstream.quality.measures import Errors, ErrorTally, Size, SizeTally
+
+# What 95 % of the changes must stay within: half a small square of ECG paper, a whole one for the
+# soft end of the T wave, and a quarter for the ST level.
+LIMITS = {"qrs_ms": 20, "pr_ms": 20, "qt_ms": 40, "st_uv": 25}
+# The shares of the beats that may be lost or invented, and whose P wave may.
+MOST_BEATS, MOST_P_WAVES = 0.001, 0.01
+FEWEST_BEATS = 5
+
+_LADDER_UV = (5, 10, 15, 25, 40, 60)
+# The bound on each sample, over that on the RMS. Only the first can protect a single wave.
+_PEAK_FACTOR = 4
+# Without a gain, the usual QRS complex is taken to be this tall, as it is for WDD.
+_USUAL_QRS_UV = 1500
+_EXCERPT_S, _MOST_SAMPLES = 300, 1 << 26
+_WORST_BEATS, _AROUND_S = 3, 1.0
+_SHARED = ("method", "segment_s", "restart_s", "effort", "wavelet")
+_FLAGS = (*_SHARED, "max_rms", "max_error", "threshold")
+
+
+class DrawnBeat(NamedTuple):
+    """A beat, timed from the start of the recording, with both sides from `start_s` on."""
+
+    beat: WorstBeat
+    start_s: float
+    original: Recording
+    decoded: Recording
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One setting. `objections` names the limits that it breaks: "beats", "p_waves" or a change."""
+
+    codec: Mapping[str, Any]
+    own: bool  # given by the user, and so outside the ladder
+    size: Size
+    errors: Errors
+    waves: WaveFigures
+    worst: list[DrawnBeat]
+
+    @property
+    def flags(self) -> str:
+        """The setting, as `encode` takes it."""
+        return " ".join(
+            f"--{key.replace('_', '-')} {value}" if key in _FLAGS else f"--option {key}={value}"
+            for key, value in self.codec.items()
+        )
+
+    @property
+    def bounds(self) -> dict[str, Any]:
+        """The options that set it apart from the other trials."""
+        return {key: value for key, value in self.codec.items() if key not in _SHARED}
+
+    @property
+    def exact(self) -> bool:
+        """Whether every sample came back as it was."""
+        return not self.errors.max_error_counts > 0
+
+    @property
+    def objections(self) -> list[str]:
+        """Empty if it keeps every limit."""
+        waves = self.waves
+        broken = {
+            "beats": waves.lost_beats + waves.invented_beats > MOST_BEATS * waves.beats,
+            "p_waves": waves.lost_p_waves + waves.invented_p_waves > MOST_P_WAVES * waves.beats,
+            **{key: waves.changes[key].percentile_95 > most for key, most in LIMITS.items()},
+        }
+        return [key for key, is_broken in broken.items() if is_broken]
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The trials: lossless, the ladder, then the user's own. They cover `measured_s`."""
+
+    source: Source
+    measured_s: float
+    excerpts: int
+    trials: list[Trial]
+    skipped: dict[int, str]  # the leads whose waves were not measured, and why
+
+    def advised(self, rhythm_only: bool = False) -> Trial:
+        """The smallest stream, up to the first rung that breaks a limit. A later pass is luck.
+
+        For the rhythm, the beats and the P waves must be there, but may measure differently.
+        """
+        passed = self.trials[:1]
+        for trial in self.trials[1:]:
+            broken = [key for key in trial.objections if not (rhythm_only and key in LIMITS)]
+            if trial.own or broken or trial.waves.beats < FEWEST_BEATS:
+                break
+            passed.append(trial)
+        return min(passed, key=lambda trial: trial.size.stream_bytes)
+
+
+def survey(
+    source: Source, codec: Mapping[str, Any], minutes: float, progress: Progress = no_progress
+) -> Survey:
+    """Encode and decode with each setting. A longer recording is sampled for about `minutes`."""
+    if not 0 < minutes < math.inf:
+        raise OptionError(f"--minutes must be a positive number, not {minutes:g}")
+    excerpts = _excerpts(source, 60 * minutes)
+    settings = [(rung, False) for rung in _ladder(excerpts[0][1], codec)]
+    if set(codec) - set(_SHARED):
+        settings.insert(0, (dict(codec), True))  # first, so that a wrong option is refused at once
+    trials, skipped = [], {}
+    for number, (setting, own) in enumerate(settings):
+        progress("trying settings", number / len(settings))
+        trial, diagnoses = _trial(excerpts, setting, own)
+        trials.append(trial)
+        for index in range(len(source.leads)):
+            reasons = [each.skipped for each in diagnoses[index :: len(source.leads)]]
+            if trial.exact and all(reasons):
+                skipped[index] = str(reasons[0])
+    measured_s = sum(len(recording) for _, recording in excerpts) / source.fs
+    return Survey(source, measured_s, len(excerpts), sorted(trials, key=lambda t: t.own), skipped)
+
+
+def _excerpts(source: Source, wanted_s: float) -> list[tuple[float, Recording]]:
+    """All of it, or stretches spread evenly over it, each with the time of its start."""
+    wanted = max(1, min(round(wanted_s * source.fs), _MOST_SAMPLES // frame_samples(source.leads)))
+    if source.length <= 1.25 * wanted:
+        return [(0.0, source.whole())]
+    count = max(1, round(wanted / source.fs / _EXCERPT_S))
+    length = max(1, wanted // count)
+    starts = [round((at + 0.5) * source.length / count - length / 2) for at in range(count)]
+    found = source.excerpts([(start, start + length) for start in starts])
+    return [(start / source.fs, part) for start, part in zip(starts, found, strict=True)]
+
+
+def _ladder(recording: Recording, codec: Mapping[str, Any]) -> list[dict[str, Any]]:
+    shared = {key: value for key, value in codec.items() if key in _SHARED}
+    name = shared.get("method", DEFAULT_METHOD)
+    options = {option.name for option in load_method(name).options}
+    if "max_rms" not in options:
+        raise OptionError(f"the report tries bounds on the error, and {name} can promise none")
+    scales = [lead.counts_per_uv for lead in recording.leads]
+    # A bound in volts is refused unless every lead is in volts.
+    unit, counts_per_uv = "uV" if all(scales) else "", _counts_per_uv(recording)
+    rungs = [shared if name == DEFAULT_METHOD else {**shared, "max_rms": "0"}]
+    for uv in _LADDER_UV:
+        bound = uv if unit else float(f"{uv * counts_per_uv:.2g}")
+        rung = {**shared, "max_rms": f"{bound:.10g}{unit}"}
+        if "max_error" in options:
+            rung["max_error"] = f"{_PEAK_FACTOR * bound:.10g}{unit}"
+        if uv * counts_per_uv >= 0.5:  # a tighter bound is as good as lossless
+            rungs.append(rung)
+    return rungs
+
+
+def _counts_per_uv(recording: Recording) -> float:
+    """That of the coarsest ECG lead, by its gain or else by its height."""
+    found = []
+    for lead, signal in zip(recording.leads, recording._signals, strict=True):
+        fs, known = recording.fs * lead.rate_multiple, signal[is_valid(signal)]
+        if lead.counts_per_uv and why_no_ecg(lead, fs) is None:
+            found.append(lead.counts_per_uv)
+        elif len(known) and why_no_ecg(lead, fs) is None:
+            parts = np.array_split(known, max(1, round(len(known) / fs / 2)))
+            found.append(float(np.median([np.ptp(part) for part in parts])) / _USUAL_QRS_UV)
+    calibrated = [lead.counts_per_uv for lead in recording.leads if lead.counts_per_uv]
+    return min(filter(None, found or calibrated), default=0.0)
+
+
+def _trial(
+    excerpts: Sequence[tuple[float, Recording]], codec: Mapping[str, Any], own: bool
+) -> tuple[Trial, list[Diagnosis]]:
+    fs, leads = excerpts[0][1].fs, excerpts[0][1].leads
+    errors, sizes, stream_bytes = ErrorTally(leads), SizeTally(fs, leads), 0
+    diagnoses: list[Diagnosis] = []
+    worst: list[DrawnBeat] = []
+    for offset_s, original in excerpts:
+        file = io.BytesIO()
+        encode_into(file, Source.of(original), codec)
+        stream_bytes += file.tell()
+        decoded = StreamFile(file).source().whole()
+        errors.add(original, decoded)
+        sizes.add(decoded)
+        diagnoses += (found := diagnose(original, decoded))
+        for beat in worst_beats(found, _WORST_BEATS):
+            start, stop = (max(0, round((beat.time_s + s) * fs)) for s in (-_AROUND_S, _AROUND_S))
+            first, second = (
+                Recording._of([s.copy() for s in cut(side._signals, leads, start, stop)], fs, leads)
+                for side in (original, decoded)
+            )
+            moved = replace(beat, time_s=offset_s + beat.time_s)
+            worst.append(DrawnBeat(moved, offset_s + start / fs, first, second))
+    worst = sorted(worst, key=lambda drawn: -drawn.beat.wdd)[:_WORST_BEATS]
+    size, waves = sizes.size(stream_bytes), wave_figures(diagnoses)
+    return Trial(codec, own, size, errors.errors(), waves, worst), diagnoses
