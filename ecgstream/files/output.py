@@ -3,13 +3,19 @@
 import contextlib
 import errno
 import os
+import re
 import secrets
 import shutil
+from collections import defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 from types import TracebackType
 from typing import BinaryIO, Self
 
 from ecgstream.errors import InputError, OptionError
+
+_HIDDEN = re.compile(r"\.(.+)\.[0-9a-f]{8}\.part", re.DOTALL)
+_KEPT_CHARACTERS = 48
 
 
 def check_target(path: Path, force: bool, original: Path | None = None) -> None:
@@ -32,6 +38,24 @@ def check_room(path: Path, least_bytes: int) -> None:
         raise InputError(f"{path} needs at least {least_bytes} bytes, but {free} are free")
 
 
+def hidden_name(path: Path) -> Path:
+    """A new name for `path` while it is being written. One that is hidden gives another such."""
+    name = found[1] if (found := _HIDDEN.fullmatch(path.name)) else path.name[:_KEPT_CHARACTERS]
+    return path.with_name(f".{name}.{secrets.token_hex(4)}.part")
+
+
+def remove_leftovers(paths: Iterable[Path]) -> None:
+    """Remove the hidden files that a killed writer of those paths has left, and no others."""
+    names = defaultdict(set)
+    for path in paths:
+        names[path.parent].add(path.name[:_KEPT_CHARACTERS])
+    for folder, ours in names.items():
+        for path in folder.glob(".*.part"):
+            if (found := _HIDDEN.fullmatch(path.name)) and found[1] in ours:
+                with contextlib.suppress(OSError):
+                    path.unlink()
+
+
 class Outputs:
     """Creates files under hidden names. Leaving the block renames them; an error removes them.
 
@@ -48,9 +72,8 @@ class Outputs:
     def create(self, path: Path) -> BinaryIO:
         """A new file that will become `path`."""
         check_target(path, self._force)
-        hidden = path.with_name(f".{path.name[:48]}.{secrets.token_hex(4)}.part")
         try:
-            self._files[path] = hidden.open("xb")
+            self._files[path] = hidden_name(path).open("xb")
         except OSError as error:
             raise OSError(error.errno, error.strerror, str(path)) from error
         return self._files[path]

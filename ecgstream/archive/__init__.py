@@ -1,0 +1,1 @@
+"""Compresses a tree of recordings."""

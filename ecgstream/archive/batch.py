@@ -1,0 +1,131 @@
+"""One run over a tree: what is left to do, doing it, and the record of it."""
+
+import hashlib
+import math
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ecgstream.archive import results as table
+from ecgstream.archive.cluster import Runner, connected
+from ecgstream.archive.journal import Journal
+from ecgstream.archive.processes import on_processes, usable_cores
+from ecgstream.archive.task import FAILED, IGNORED, KEPT, Result, Task
+from ecgstream.archive.tree import Entry, scan
+from ecgstream.errors import InputError, OptionError
+from ecgstream.files.output import remove_leftovers
+from ecgstream.files.source import ReadOptions
+from ecgstream.model.lead import Lead
+from ecgstream.stream.encoder import Encoder
+
+# Is told of each result, how many there are so far, and how many there will be.
+Watcher = Callable[[Result, int, int], None]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The recordings under `inputs` go to the same places under `outputs`."""
+
+    inputs: Path
+    outputs: Path
+    codec: Mapping[str, Any] = field(default_factory=dict)
+    options: ReadOptions = field(default_factory=ReadOptions)
+    patterns: Sequence[str] = ()
+    force: bool = False
+    workers: int | None = None
+    scheduler: str | None = None
+
+    def run(self, say: Callable[[str], None], watch: Watcher) -> list[Result]:
+        """Compress what is not finished, and write the results. They are in order of name."""
+        root, outputs = self.inputs.resolve(), self.outputs.resolve()
+        self._check(root, outputs)
+        tree = scan(root, outputs, self.patterns)
+        if not tree.entries:
+            cause = next(iter(tree.unreadable.values()), "no WFDB, EDF, NumPy or text recording")
+            raise InputError(
+                f"{self.inputs}: {cause}{' that --include names' * bool(self.patterns)}"
+            )
+        if outputs.exists():
+            table.check_results(outputs / table.NAME, self.force)
+        with ExitStack() as stack:
+            runner: Runner = partial(on_processes, workers=self.workers or usable_cores())
+            if self.scheduler is not None:
+                runner = stack.enter_context(connected(self.scheduler, say))
+            outputs.mkdir(parents=True, exist_ok=True)
+            journal = stack.enter_context(closing(Journal(outputs)))
+            targets = [outputs / table.NAME, *(outputs / entry.output for entry in tree.entries)]
+            remove_leftovers(targets)
+            stack.callback(remove_leftovers, targets)  # of workers that die during this run
+            results = self._work(root, tree.entries, journal, runner, say, watch)
+            for status, reasons in ((FAILED, tree.unreadable), (IGNORED, tree.ignored)):
+                results += [Result(str(at), status, message=why) for at, why in reasons.items()]
+            results.sort(key=lambda result: result.input)
+            table.write_results(outputs / table.NAME, results)
+        return results
+
+    def _check(self, root: Path, outputs: Path) -> None:
+        if not root.is_dir():
+            cause = "it is no folder; encode takes one file" if root.exists() else "no such folder"
+            raise InputError(f"{self.inputs}: {cause}")
+        if outputs == root:
+            raise OptionError("the outputs need a folder of their own, apart from the inputs")
+        if outputs.exists() and not outputs.is_dir():
+            raise OptionError(f"{self.outputs} is not a folder")
+        if self.workers is not None and self.scheduler is not None:
+            raise OptionError("--workers is for this machine; a cluster has its own")
+        if "" in self.patterns or "." in self.patterns:
+            raise OptionError("--include takes a pattern, as '*.edf'")
+        # What is wrong for every file is said once. Whether a segment fits depends on the file.
+        fitting = {"segment_s": 2.0} if 0 < self.codec.get("segment_s", 0) < math.inf else {}
+        Encoder(360, [Lead(gain=200, unit="mV")], **{**self.codec, **fitting})
+
+    def _work(
+        self,
+        root: Path,
+        entries: Sequence[Entry],
+        journal: Journal,
+        runner: Runner,
+        say: Callable[[str], None],
+        watch: Watcher,
+    ) -> list[Result]:
+        results, tasks, states = [], [], {}
+        for entry in entries:
+            name, output = str(entry.input), journal.path.parent / entry.output
+            stamp, size_bytes = self._state(root, entry)
+            states[name] = entry, stamp, size_bytes
+            if earlier := journal.finished(name, stamp, output):
+                results.append(replace(earlier, status=KEPT))
+            else:
+                settings = (self.options, self.codec, self.force)
+                tasks.append(Task(name, root / name, output, journal.path, *settings))
+        if results:
+            say(f"{len(results)} of {len(entries)} recordings are finished already")
+        # The largest first, so that none is left to run alone at the end.
+        tasks.sort(key=lambda task: -states[task.name][2])
+        with closing(runner(tasks)) as arrivals:
+            for result in arrivals:
+                entry, stamp, size_bytes = states[result.input]
+                if result.status != FAILED and self._state(root, entry)[0] != stamp:
+                    cause = "it changed while it was being read; --force replaces its output"
+                    result = Result(result.input, FAILED, message=cause)
+                if result.status != FAILED:
+                    result = replace(result, output=str(entry.output), input_bytes=size_bytes)
+                    journal.add(result, stamp)
+                results.append(result)
+                watch(result, len(results), len(entries))
+        return results
+
+    def _state(self, root: Path, entry: Entry) -> tuple[str, int]:
+        """A stamp of the settings and the input's files as they are now, and their bytes."""
+        files = []
+        for part in entry.parts:
+            with suppress(OSError, ValueError):  # the reader names a file that is missing
+                found = (root / part).stat()
+                files.append((str(part), found.st_mtime_ns, found.st_size))
+        reading = {key: value for key, value in vars(self.options).items() if key != "progress"}
+        settings = sorted(self.codec.items()), reading
+        stamp = hashlib.sha256(ascii((settings, str(entry.output), files)).encode()).hexdigest()
+        return stamp[:32], sum(size for *_, size in files)

@@ -1,0 +1,61 @@
+"""Remembers which outputs are finished and from what, so that a run can be taken up again."""
+
+import json
+import sys
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+
+from ecgstream.archive.task import Result, digest
+from ecgstream.errors import InputError
+
+NAME = ".ecgstream-batch.jsonl"
+
+
+class Journal:
+    """A line an output, only ever appended. One that is lost or torn costs a second check."""
+
+    def __init__(self, folder: Path) -> None:
+        self.path = folder / NAME
+        self._file = self.path.open("a+b")
+        self._lock()
+        self._file.seek(0)
+        self._known: dict[tuple[str, str], Result] = {}
+        line = b"\n"
+        for line in self._file:
+            with suppress(LookupError, TypeError, ValueError):
+                entry = json.loads(line)
+                result = Result(**entry["result"])
+                self._known[result.input, entry["stamp"]] = result
+        if not line.endswith(b"\n"):
+            self._file.write(b"\n")
+
+    def _lock(self) -> None:
+        if sys.platform == "win32":
+            return
+        import fcntl
+
+        try:
+            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            self._file.close()
+            raise InputError(f"another batch is writing to {self.path.parent}") from None
+        except OSError:
+            pass  # some network file systems have no locks
+
+    def finished(self, name: str, stamp: str, output: Path) -> Result | None:
+        """The earlier result, if the stamp is the same and the output is still what was written."""
+        with suppress(OSError):
+            result = self._known.get((name, stamp))
+            if result and output.is_file() and digest(output) == result.sha256:
+                return result
+        return None
+
+    def add(self, result: Result, stamp: str) -> None:
+        """`stamp` stands for the input's state and the settings."""
+        self._file.write(json.dumps({"stamp": stamp, "result": asdict(result)}).encode() + b"\n")
+        self._file.flush()
+
+    def close(self) -> None:
+        """Let another run in."""
+        self._file.close()

@@ -1,0 +1,53 @@
+"""The results of a batch, as a CSV file and as totals."""
+
+import csv
+import io
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import astuple, fields
+from pathlib import Path
+from typing import Any
+
+from ecgstream.archive.task import DONE, FAILED, IGNORED, KEPT, Result
+from ecgstream.files.output import Outputs, check_target
+from ecgstream.text import spreadsheet_text
+
+NAME = "results.csv"
+_HEADINGS = [field.name for field in fields(Result)]
+# With its byte-order mark, a spreadsheet reads the names as UTF-8.
+_ENCODING = "utf-8-sig"
+
+
+def check_results(path: Path, force: bool) -> None:
+    """Each run replaces its forerunner's results, but no other file of that name."""
+    ours = False
+    if path.is_file():
+        with path.open("rb") as file:
+            ours = file.readline(1024).strip() == ",".join(_HEADINGS).encode(_ENCODING)
+    check_target(path, force or ours)
+
+
+def write_results(path: Path, results: Sequence[Result]) -> None:
+    """A row for each."""
+    text = io.StringIO()
+    csv.writer(text).writerows([_HEADINGS, *(map(_cell, astuple(result)) for result in results)])
+    with Outputs(force=True) as outputs:
+        outputs.create(path).write(text.getvalue().encode(_ENCODING))
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return round(value, 6)
+    return spreadsheet_text(value) if isinstance(value, str) else value
+
+
+def totals(results: Sequence[Result]) -> dict[str, Any]:
+    """The count of each status, and sums over the outputs. `ratio` is that of all as one."""
+    counts = Counter(result.status for result in results)
+    sums = {
+        name: sum(getattr(result, name) or 0 for result in results)
+        for name in ("input_bytes", "stream_bytes", "duration_s")
+    }
+    raw_bytes = sum((result.ratio or 0) * (result.stream_bytes or 0) for result in results)
+    ratio = raw_bytes / sums["stream_bytes"] if sums["stream_bytes"] else None
+    return {key: counts[key] for key in (DONE, KEPT, FAILED, IGNORED)} | sums | {"ratio": ratio}

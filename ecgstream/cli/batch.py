@@ -1,0 +1,115 @@
+"""`ecgstream batch`."""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ecgstream.cli import board_options as flags
+from ecgstream.cli.console import say, say_error, say_warning, show, show_json, show_table
+from ecgstream.cli.file_options import Decimal, KeepPatient
+from ecgstream.cli.options import CodecOptions, Json, with_codec_options
+from ecgstream.cli.progress import progress_bar
+
+if TYPE_CHECKING:
+    from ecgstream.archive.task import Result
+
+_MOST_ROWS = 60
+
+
+@with_codec_options
+def batch(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The tree of recordings.")],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="DIR", help="The tree of streams.")
+    ],
+    codec: CodecOptions,
+    include: Annotated[
+        list[str] | None, typer.Option(metavar="PATTERN", help="Only such files, as '*.edf'.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Processes; one a core if not given.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use that Dask cluster instead.")
+    ] = None,
+    fs: Annotated[
+        float | None,
+        typer.Option(metavar="HZ", min=1e-6, help="The rate of files that state none."),
+    ] = None,
+    leads: flags.Leads = None,
+    gain: flags.Gain = None,
+    unit: flags.Unit = None,
+    baseline: flags.Baseline = None,
+    bits: flags.Bits = None,
+    decimal: Decimal = None,
+    keep_patient: KeepPatient = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace outputs of other settings or inputs.")
+    ] = False,
+    json: Json = False,
+) -> None:
+    """Compress a tree of recordings, and check each by decoding it. Run it again to resume."""
+    from ecgstream.archive.batch import Batch
+    from ecgstream.archive.results import NAME, totals
+    from ecgstream.archive.task import FAILED
+    from ecgstream.files.source import ReadOptions
+    from ecgstream.model.choice import LeadChoice
+
+    def watch(result: "Result", count: int, total: int) -> None:
+        if result.status == FAILED:
+            say_error(f"{result.input}: {result.message}")
+        elif not sys.stderr.isatty():
+            say(f"{count}/{total} {result.input}: ratio {result.ratio:.2f}")
+        if result.warnings:
+            say_warning(f"{result.input}: {result.warnings}")
+        progress(f"{count}/{total} recordings", count / total)
+
+    choice = LeadChoice(leads, gain, unit, baseline, bits)
+    options = ReadOptions(None, choice, decimal, keep_patient, assumed_fs=fs)
+    job = Batch(folder, output, codec, options, include or (), force, workers, scheduler)
+    with progress_bar() as progress:
+        results = job.run(say, watch)
+    sums = totals(results)
+    if json:
+        show_json({**sums, "csv": str(output / NAME), "results": list(map(asdict, results))})
+    else:
+        _show_rows(results)
+        counts = ", ".join(f"{count} {name}" for name, count in list(sums.items())[:4] if count)
+        sizes = f"{sums['input_bytes']:,} bytes to {sums['stream_bytes']:,}"
+        lines = [
+            ("Files", counts),
+            ("Signal", f"{sums['duration_s'] / 3600:,.2f} h"),
+            ("Size", sizes),
+        ]
+        lines += [("Ratio", f"{sums['ratio']:.2f} against the ADC's bits")] if sums["ratio"] else []
+        show_table([*lines, ("Results", str(output / NAME))])
+    if sums[FAILED]:
+        raise typer.Exit(1)
+
+
+def _show_rows(results: Sequence["Result"]) -> None:
+    """Each recording or, where there are many, those that failed."""
+    from ecgstream.archive.task import FAILED, IGNORED
+
+    def cells(result: "Result") -> Sequence[str]:
+        if result.status == FAILED:
+            return result.input, result.status, "", "", "", "", result.message
+        uv = result.rmse_uv is not None
+        rms = result.rmse_uv if uv else result.rmse_counts
+        largest = result.max_error_uv if uv else result.max_error_counts
+        errors = (
+            "-" if e is None else f"{e:.1f} {'uV' if uv else 'counts'}" for e in (rms, largest)
+        )
+        return result.input, result.status, f"{result.stream_bytes}", f"{result.ratio:.2f}", *errors
+
+    listed = [result for result in results if result.status != IGNORED]
+    if len(listed) > _MOST_ROWS:
+        listed = [result for result in listed if result.status == FAILED]
+    if listed:
+        headings = ("input", "status", "bytes", "ratio", "RMS error", "largest")
+        show_table([headings, *map(cells, listed)])
+        show()
