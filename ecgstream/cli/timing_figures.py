@@ -85,7 +85,7 @@ def show_simulation(found: Figures) -> None:
     ram_bytes = {**device["measured"], **device["assumed"]}["ram_bytes"]
     options = "".join(f", {name} {value}" for name, value in found["options"].items())
     lost = found["lost_samples"]
-    in_uv = "" if math.isnan(errors["max_error_uv"]) else f" ({errors['max_error_uv']:.3g} uV)"
+    in_uv = "" if math.isnan(errors["max_error_uv"]) else f" ({_short(errors['max_error_uv'])} uV)"
     rows = [
         ("Verdict", _verdict(found)),
         ("Device", _profile(device)),
@@ -113,7 +113,7 @@ def show_simulation(found: Figures) -> None:
         ("Signal lost", f"{lost} samples, {_percent(lost / found['samples'])}" if lost else "none"),
         (
             "Error",
-            f"RMS {errors['worst_segment_rms_counts']:.3g} counts in the worst segment, "
+            f"RMS {_short(errors['worst_segment_rms_counts'])} counts in the worst segment, "
             f"{errors['max_error_counts']:g}{in_uv} at most; PRDN {errors['prdn']:.3g} %"
             if errors["samples"]
             else "no signal arrived",

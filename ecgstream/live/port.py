@@ -17,8 +17,8 @@ DEFAULT_BAUD = 115200
 _READ_BYTES = 1 << 16
 _POLL_S = 0.02
 _WRITE_TIMEOUT_S = 5.0
-# Small enough to leave within the timeout at 1200 baud.
-_WRITE_BYTES = 256
+# A write is cut into pieces that take this long on the line, to leave within the timeout.
+_WRITE_S = 2.0
 _PSEUDO_TERMINAL = re.compile(r"/dev/(pts/|ttys)\d+")
 _CAUSES = {
     errno.ENOENT: "there is no such port; `ecgstream ports` lists them",
@@ -133,9 +133,10 @@ class Port:
 
     def send(self, data: bytes) -> None:
         """Write all of it."""
+        size = max(1, int(self._baud / 10 * _WRITE_S))
         try:
-            for at in range(0, len(data), _WRITE_BYTES):
-                self._opened().write(data[at : at + _WRITE_BYTES])
+            for at in range(0, len(data), size):
+                self._opened().write(data[at : at + size])
         except serial.SerialTimeoutException as error:
             raise PortError(f"{self.name} takes no more bytes") from error
         except OSError as error:
