@@ -8,6 +8,7 @@ from bench.harness import Report
 BENCHMARKS = (
     *("beat", "beat_speed", "segmented", "tmin", "long_files", "recorder", "round_trips"),
     *("delineation", "diagnostic", "papers", "rate_distortion"),
+    *("simulation", "latency", "firmware", "fuzz"),
 )
 
 

@@ -1,7 +1,5 @@
 """The ratios of `beat` on MIT-BIH and PTB, and what `monitor` quality does to beat detection."""
 
-import csv
-import io
 import math
 from collections.abc import Callable
 from typing import Any
@@ -19,6 +17,7 @@ from bench.harness import (
     Report,
     data_dir,
     mitdb_first_leads,
+    segmented_table_3,
 )
 from bench.peers import flac
 from ecgstream.arrays import F64, I16
@@ -81,12 +80,11 @@ def _ratios(report: Report) -> None:
 
 
 def _against_the_table(report: Report) -> None:
-    table = (data_dir().parent / "papers" / "segmented-table3.csv").read_text()
     wins = 0
-    for row in csv.DictReader(io.StringIO(table)):
-        samples = mitdb_first_leads()[row["record"]]
-        wanted = float(row["prd"]) / 100 * rms(samples - _BASELINE)
-        wins += ratio(samples, match_rms(samples, wanted, **LONG)[1]) > float(row["cr"])
+    for record, (published, prd) in segmented_table_3().items():
+        samples = mitdb_first_leads()[record]
+        wanted = prd / 100 * rms(samples - _BASELINE)
+        wins += ratio(samples, match_rms(samples, wanted, **LONG)[1]) > published
     report.figure("records above the segmented paper's Table 3, at its PRD", wins, 40)
 
 

@@ -1,5 +1,6 @@
 """What the benchmarks share: the recordings, a fair timer, and the report of targets."""
 
+import csv
 import os
 import sys
 import time
@@ -39,6 +40,15 @@ def mitdb_first_leads() -> dict[str, I16]:
         )
         for header in sorted((data_dir() / "mitdb").glob("*.hea"))
     }
+
+
+def segmented_table_3() -> dict[str, tuple[float, float]]:
+    """The segmented paper's CR and PRD by record. Its Tables 2 and 4 repeat record 117."""
+    path = data_dir().parent / "papers" / "segmented-table3.csv"
+    if not path.exists():
+        sys.exit(f"{path} is missing: it holds that paper's Table 3 as record,cr,prd")
+    rows = csv.DictReader(path.read_text().splitlines())
+    return {row["record"]: (float(row["cr"]), float(row["prd"])) for row in rows}
 
 
 def best_times_s(jobs: Mapping[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:

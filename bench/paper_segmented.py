@@ -12,7 +12,7 @@ from scipy.fft import dct
 
 import ecgstream
 from bench.charts import IMAGES, chart, curve, log_scale, published
-from bench.harness import MITDB_FS, Report, best_times_s, mitdb_first_leads
+from bench.harness import MITDB_FS, Report, best_times_s, mitdb_first_leads, segmented_table_3
 from bench.trials import Trial, beside, run, search
 from ecgstream.arrays import I16
 
@@ -30,21 +30,6 @@ TABLE_1 = (
     *(("db10", 4.1, 10.2), ("bior3.5", 4.3, 12.1), ("coif3", 4.22, 7.99), ("coif4", 4.16, 9.01)),
     ("coif5", 4.42, 8.9),
 )
-# CR and PRD by record. Tables 2 and 4 repeat record 117.
-TABLE_3 = {
-    100: (19.85, 3.28), 101: (17.95, 3.6), 102: (21.35, 4.18), 103: (19.33, 4.09),
-    104: (21.16, 5.3), 105: (20.02, 4.57), 106: (18.66, 4.92), 107: (21.94, 5.58),
-    108: (23.18, 4.71), 109: (22.36, 5.01), 111: (21.17, 5.58), 112: (22.91, 2.07),
-    113: (20.81, 4.53), 114: (22.48, 4.17), 115: (22.25, 3.13), 116: (19.47, 2.89),
-    117: (25.74, 1.91), 118: (23.83, 3.31), 119: (26.01, 4.41), 121: (32.47, 2.36),
-    122: (21.71, 2.39), 123: (24.38, 2.69), 124: (27.12, 2.2), 200: (22.64, 7.64),
-    201: (16.04, 3.71), 202: (24.73, 4.72), 203: (19.37, 7.14), 205: (19.68, 3.04),
-    207: (28.23, 6.15), 208: (21.36, 7.83), 209: (15.38, 4.61), 210: (21.87, 5.92),
-    212: (16.77, 5.52), 213: (15.61, 4.04), 214: (24.15, 5.74), 215: (20.18, 8.65),
-    217: (22.48, 4.95), 219: (23.35, 4.8), 220: (20.8, 3.2), 221: (22.14, 5.36),
-    222: (21.66, 5.49), 223: (21.0, 2.73), 228: (27.12, 8.41), 230: (18.52, 5.28),
-    231: (19.61, 4.89), 232: (17.09, 5.24), 233: (19.74, 6.68), 234: (19.1, 4.51),
-}  # fmt: skip
 
 
 def measure(report: Report) -> None:
@@ -56,8 +41,8 @@ def measure(report: Report) -> None:
         beside(report, f"Table 1, {wavelet or 'DCT'} at PRD {prd}, CR", trial.ratio, ratio)
 
     rows = []
-    for record, (ratio, prd) in TABLE_3.items():
-        samples = records[str(record)]
+    for record, (ratio, prd) in segmented_table_3().items():
+        samples = records[record]
         trial = _at_prd(samples, "dct-rle", prd)
         beside(report, f"Table 3, {record} at PRD {prd}, CR", trial.ratio, ratio)
         errors = trial.errors

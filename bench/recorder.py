@@ -19,7 +19,7 @@ from tests.signals import toy_ecg
 
 _FS, _SEGMENT_SAMPLES = 250, 500
 _KILLS, _WEEK_S = 100, 7 * 24 * 3600
-# Time allowed for samples to cross the port and be encoded, before their segment counts as complete.
+# Time for samples to cross the port and be encoded, before their segment counts as complete.
 _TRANSIT_S = 0.1
 
 
