@@ -1,0 +1,45 @@
+/* Integer stand-ins for logarithms, roots and rounding. */
+#include "ecgs_integers.h"
+
+int64_t ecgs_floor_div(int64_t numerator, int64_t denominator) {
+    uint64_t above = (uint64_t)(numerator < 0 ? ~numerator : numerator);
+    uint64_t below = (uint64_t)denominator;
+    /* A 32-bit CPU divides 64 bits in software, and most quotients do not need that. */
+    uint64_t quotient = (above | below) >> 32 ? above / below : (uint32_t)above / (uint32_t)below;
+    return numerator < 0 ? ~(int64_t)quotient : (int64_t)quotient;
+}
+
+int64_t ecgs_nearest(int64_t numerator, int64_t denominator) {
+    int64_t quotient = ecgs_floor_div(abs64(numerator) + (denominator >> 1), denominator);
+    return numerator < 0 ? -quotient : quotient;
+}
+
+int32_t ecgs_log2_q8(int64_t value) {
+    uint64_t positive = (uint64_t)max64(value, 1);
+    int whole = bit_length(positive) - 1;
+    int32_t fraction = (int32_t)(positive << (62 - whole) >> 54) & 255;
+    return (whole << 8) + fraction + (fraction * (256 - fraction) * 89 >> 16);
+}
+
+int32_t ecgs_square_root(int64_t value) {
+    int32_t root = 0;
+    value = min64(value, BIT64(60));
+    for (int bit = bit_length((uint64_t)value) >> 1; bit >= 0; bit--) {
+        int32_t tried = root | 1 << bit;
+        if ((int64_t)tried * tried <= value) root = tried;
+    }
+    return root;
+}
+
+int32_t ecgs_mean_around(const int32_t *values, int32_t count, int32_t centre, int32_t reach) {
+    int32_t first = max32(centre - reach, 0), stop = min32(centre + reach + 1, count);
+    int64_t total = 0;
+    for (int32_t i = first; i < stop; i++) total += values[i];
+    return (int32_t)ecgs_floor_div(total, stop - first);
+}
+
+int64_t ecgs_mean_change_q4(const int32_t *values, int32_t count) {
+    int64_t total = 0;
+    for (int32_t i = 1; i < count; i++) total += abs32(sub32(values[i], values[i - 1]));
+    return ecgs_floor_div(16 * total, max32(count - 1, 1));
+}

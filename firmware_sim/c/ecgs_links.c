@@ -1,0 +1,153 @@
+/* Prediction from up to eight earlier leads, and the least squares that choose its weights. */
+#include "ecgs_state.h"
+
+enum { TARGET = LINKS, FINE_BITS = 12, LINK_ROWS = 1024, LINK_Q10 = 6000 };
+
+static int link_count(const Lead *lead) { return min32(lead->index, LINKS); }
+
+static int32_t *earlier_row(const Encoder *e, int kind, int index) {
+    return e->earlier[kind] + index % (LINKS + 1) * e->longest;
+}
+
+/* The samples of a link's lead, or NULL if it has not as many in this segment. */
+static const int32_t *source(const Encoder *e, const Lead *lead, int kind, int link) {
+    int index = lead->index - 1 - link;
+    return e->leads[index].count == lead->count ? earlier_row(e, kind, index) : NULL;
+}
+
+/* Keeps a lead's values for the leads after it. */
+void ecgs_share(Encoder *e, const Lead *lead, int kind, const int32_t *values) {
+    if (lead->index + 1 < e->lead_count) copy(values, earlier_row(e, kind, lead->index), lead->count);
+}
+
+/* The Gram matrix is symmetric, so only its lower half is kept. */
+static int64_t gram(const Fit *fit, int i, int j) { return fit->gram[MAX(i, j)][MIN(i, j)]; }
+
+void ecgs_add_row(Fit *fit, int usual_bits) {
+    int32_t row[LINKS + 1];
+    int64_t largest = 0;
+    for (int i = 0; i <= LINKS; i++) largest |= abs64(fit->row[i]);
+    int bits = max32(bit_length((uint64_t)largest), usual_bits);
+    for (int i = 0; i <= LINKS; i++) {
+        row[i] = fit->row[i] ? (int32_t)(shl64(fit->row[i], 12) >> bits) : 0;
+        if (row[i])
+            for (int j = 0; j <= i; j++) fit->gram[i][j] += (int64_t)row[i] * row[j];
+    }
+}
+
+void ecgs_solve(Fit *fit, int count, int bits, int32_t largest) {
+    int32_t *weights = fit->fitted, coarse = 1 << (FINE_BITS - bits);
+    for (int i = 0; i < count; i++) weights[i] *= coarse;
+    for (int sweep = 0; sweep < 14; sweep++) {
+        int32_t unit = sweep < 12 ? 1 : coarse;
+        for (int i = 0; i < count; i++) {
+            int64_t wanted = shl64(gram(fit, TARGET, i), FINE_BITS);
+            for (int j = 0; j < count; j++)
+                if (j != i) wanted -= gram(fit, i, j) * weights[j];
+            int64_t best = unit * ecgs_nearest(wanted, (gram(fit, i, i) + 1) * unit);
+            weights[i] = (int32_t)clamp64(best, -largest * coarse, largest * coarse);
+        }
+    }
+    for (int i = 0; i < count; i++) weights[i] /= coarse;
+}
+
+/* The squared error of links with these weights. */
+static int64_t left_over(const Fit *fit, const int32_t *weights) {
+    int64_t total = gram(fit, TARGET, TARGET) << 2 * LINK_BITS;
+    for (int i = 0; i < LINKS; i++) {
+        total -= shl64(weights[i] * gram(fit, TARGET, i), LINK_BITS + 1);
+        for (int j = 0; j < LINKS; j++) total += weights[i] * weights[j] * gram(fit, i, j);
+    }
+    return max64(total, 1);
+}
+
+static void best_pair(Fit *fit, int count) {
+    static const int16_t EXACT_WEIGHTS[6] = {-128, -64, -32, 32, 64, 128};
+    int64_t least = 0;
+    for (int i = 0; i < count; i++) {
+        for (int j = 0; j < i; j++) {
+            for (int k = 0; k < 36 && gram(fit, i, i) && gram(fit, j, j); k++) {
+                int32_t a = EXACT_WEIGHTS[k / 6], b = EXACT_WEIGHTS[k % 6];
+                int64_t error = a * a * fit->gram[i][i] + 2 * a * b * fit->gram[i][j] + b * b * fit->gram[j][j];
+                error -= shl64(a * fit->gram[TARGET][i] + b * fit->gram[TARGET][j], LINK_BITS + 1);
+                if (error >= least) continue;
+                least = error;
+                clear(fit->fitted, LINKS);
+                fit->fitted[i] = a;
+                fit->fitted[j] = b;
+            }
+        }
+    }
+}
+
+/* Starts a fit on the changes over `lag` samples. Returns the rows counted. */
+int32_t ecgs_gather_links(Encoder *e, const Lead *lead, int kind, const int32_t *target,
+                          int32_t lag, bool robust) {
+    Fit *fit = memset(e->fit, 0, sizeof *fit);
+    const int32_t *sources[LINKS];
+    int32_t stride = max32(lead->count / LINK_ROWS, 1) | 1, rows = 0, count = link_count(lead);
+    int64_t total = 0, peak = 0;
+    for (int32_t time = lag; time < lead->count; time += stride, rows++) {
+        int64_t size = abs64((int64_t)target[time] - target[time - lag]);
+        total += size;
+        peak = max64(peak, size);
+    }
+    int usual_bits = bit_length((uint64_t)(robust ? ecgs_floor_div(4 * total, max32(rows, 1)) : peak));
+    for (int link = 0; link < count; link++) sources[link] = source(e, lead, kind, link);
+    for (int32_t time = lag; time < lead->count; time += stride) {
+        for (int link = 0; link < count; link++)
+            if (sources[link]) fit->row[link] = (int64_t)sources[link][time] - sources[link][time - lag];
+        fit->row[TARGET] = (int64_t)target[time] - target[time - lag];
+        ecgs_add_row(fit, usual_bits);
+    }
+    return rows;
+}
+
+bool ecgs_find_relation(Fit *fit, const Lead *lead) {
+    best_pair(fit, link_count(lead));
+    return left_over(fit, fit->fitted) * 256 < gram(fit, TARGET, TARGET) << 2 * LINK_BITS;
+}
+
+void ecgs_choose_links(Fit *fit, const Lead *lead, int32_t rows, int32_t values) {
+    int32_t best[LINKS], count = link_count(lead);
+    copy(lead->links, best, LINKS);
+    int64_t least_q8 = (int64_t)values * ecgs_log2_q8(left_over(fit, best)) >> 1;
+    best_pair(fit, count);
+    for (int attempt = 0; attempt < 2; attempt++) {
+        if (attempt) ecgs_solve(fit, count, LINK_BITS, MAX_LINK);
+        int64_t bits_q8 = (int64_t)values * ecgs_log2_q8(left_over(fit, fit->fitted)) >> 1;
+        bits_q8 += count * (5 << 8) + (attempt ? (int64_t)values * count * 256 / max32(rows, 1) : 0);
+        if (bits_q8 < least_q8) {
+            least_q8 = bits_q8;
+            copy(fit->fitted, best, LINKS);
+        }
+    }
+    copy(best, fit->fitted, LINKS);
+}
+
+/* Codes the fitted weights if they are new, and says whether. */
+bool ecgs_put_links(Encoder *e, Lead *lead) {
+    bool changed = false;
+    for (int link = 0; link < link_count(lead); link++) changed |= e->fit->fitted[link] != lead->links[link];
+    if (!lead->index || !put_flag(e, NEW_LINKS + lead->started, changed)) return false;
+    for (int link = 0; link < link_count(lead); link++) {
+        ecgs_put_signed(e, SETTINGS, LINK_Q10, e->fit->fitted[link] - lead->links[link]);
+        lead->links[link] = e->fit->fitted[link];
+    }
+    return true;
+}
+
+void ecgs_add_links(const Encoder *e, const Lead *lead, int kind, int shift, int sign, int32_t *out) {
+    const int32_t *sources[LINKS];
+    int32_t weights[LINKS], used = 0;
+    for (int link = 0; link < link_count(lead); link++) {
+        weights[used] = lead->links[link];
+        sources[used] = source(e, lead, kind, link);
+        used += weights[used] && sources[used];
+    }
+    for (int32_t i = 0, count = used ? lead->count : 0; i < count; i++) {
+        int64_t sum = 1 << (shift - 1);
+        for (int link = 0; link < used; link++) sum += (int64_t)weights[link] * sources[link][i];
+        out[i] = add32(out[i], mul32(sign, (int32_t)(sum >> shift)));
+    }
+}

@@ -1,0 +1,249 @@
+/* The search for beats on one guide lead, and the choice of each one's slot, position and gain. */
+#include "ecgs_state.h"
+
+#define NEVER (1 << 30)
+
+/* While beats are sought, e->scratch holds a drawn beat, its sums, a QRS, and the steepness. */
+static int32_t *sums_row(const Encoder *e) { return e->scratch + beat_length(e->rate); }
+static int32_t *window_row(const Encoder *e) { return sums_row(e) + beat_length(e->rate); }
+static int32_t *steepness_row(const Encoder *e) { return window_row(e) + 2 * qrs_reach(e->rate) + 1; }
+
+/* The smoothed steepness of each block of e->signal. Returns the number of blocks. */
+static int32_t envelope(const Encoder *e, int32_t *out) {
+    int32_t size = block_size(e->rate), count = e->track.length / size, last = 0, d[6] = {0};
+    for (int32_t block = 0; block < count + 3; block++) {
+        for (int i = 0; i < 5; i++) d[i] = d[i + 1];
+        d[5] = 0;
+        if (block < count) {
+            int64_t total = 0;
+            for (int32_t i = 0; i < size; i++) total += e->signal[block * size + i];
+            int32_t mean = (int32_t)(total >> bit_length32((uint32_t)size));
+            d[5] = block ? abs32(mean - last) : 0;
+            last = mean;
+        }
+        int64_t sum = 3 * (int64_t)(d[2] + d[3]) + 2 * (int64_t)(d[1] + d[4]) + (d[0] + d[5]);
+        if (block >= 3) out[block - 3] = (int32_t)(sum >> 4);
+    }
+    return count;
+}
+
+static int64_t peakedness(const Encoder *e) {
+    int32_t *steepness = steepness_row(e), count = envelope(e, steepness), highest = 0;
+    int64_t total = 0;
+    for (int32_t i = 0; i < count; i++) {
+        highest = max32(highest, steepness[i]);
+        total += steepness[i];
+    }
+    return (int64_t)highest * 16 * count / (total + 16 * count + 1);
+}
+
+/* Returns how many leads have templates. */
+int ecgs_choose_guide(Encoder *e) {
+    int candidates = 0;
+    int64_t clearest = -1;
+    EACH_LEAD(e, lead) candidates += lead->tracked && !lead->derived;
+    if (e->track.guide >= 0 && e->leads[e->track.guide].tracked) return candidates;
+    e->track.threshold = 0;
+    EACH_LEAD(e, lead) {
+        if (!lead->tracked || lead->derived) continue;
+        if (candidates > 1) ecgs_load(lead, 4, e->signal);
+        int64_t clarity = candidates > 1 ? peakedness(e) : 0;
+        if (clarity > clearest) {
+            clearest = clarity;
+            e->track.guide = lead->index;
+        }
+    }
+    return candidates;
+}
+
+static int32_t next_peak(Encoder *e, const int32_t *steepness, int32_t count, int32_t at, int32_t last) {
+    int32_t rest = e->rate / (5 * block_size(e->rate));
+    int64_t *threshold = &e->track.threshold;
+    if (*threshold == 0)
+        for (int32_t i = 0; i < count; i++) *threshold = max64(*threshold, (int64_t)steepness[i] * 180);
+    for (; at < count; at++) {
+        *threshold -= at - last < 10 * rest ? *threshold >> 12 : *threshold >> 9;
+        int64_t height = (int64_t)steepness[at] << 8;
+        int64_t needed = at - last < 2 * rest - 2 ? *threshold >> 1 : *threshold * 9 >> 5;
+        if (height <= needed || at - last < rest) continue;
+        int32_t near = max32(max32(at - rest, last + rest), 0), stop = min32(at + rest + 1, count);
+        while (near < stop && steepness[near] <= steepness[at]) near++;
+        if (near < stop) continue;
+        *threshold += ecgs_floor_div(min64(height, 2 * *threshold + 256) - *threshold, 5);
+        return at;
+    }
+    return -1;
+}
+
+static int64_t mismatch(const int32_t *window, int32_t count, const int16_t *values) {
+    int32_t total = 0;
+    int64_t squares = 0;
+    for (int32_t i = 0; i < count; i++) {
+        int32_t difference = window[i] - values[i];
+        total += difference;
+        squares += (int64_t)difference * difference;
+    }
+    return squares - ecgs_floor_div((int64_t)total * total, count);
+}
+
+/* The delay that fits best, in quarter samples; and in `best`, in whole ones. */
+static int32_t align(int32_t rate, const int32_t *window, int32_t count, const int16_t *ideal,
+                     int32_t *best) {
+    int32_t stride = max32(rate / 120, 1);
+    int64_t least = NO_LIMIT;
+    for (int32_t lag = -3 * stride; lag < 4 * stride; lag += stride) {
+        int64_t error = mismatch(window, count, ideal - lag);
+        if (error < least) *best = lag, least = error;
+    }
+    for (;;) {
+        stride = (stride + 1) >> 1;
+        int64_t early = mismatch(window, count, ideal - *best + stride);
+        int64_t late = mismatch(window, count, ideal - *best - stride), lower = min64(early, late);
+        if (stride == 1 && lower >= least)
+            return 4 * *best + (int32_t)ecgs_nearest(2 * (early - late), early + late - 2 * least + 1);
+        if (abs32(*best) > rate / 20) return 4 * *best;
+        if (lower < least) *best += early < late ? -stride : stride, least = lower;
+    }
+}
+
+static int fit_gain(const int32_t *window, int32_t count, const int16_t *values, int expected,
+                    int64_t step) {
+    int32_t sum_x = 0, sum_t = 0;
+    int64_t cross = 0, energy = 0;
+    for (int32_t i = 0; i < count; i++) {
+        sum_x += window[i];
+        sum_t += values[i];
+        cross += (int64_t)window[i] * values[i];
+        energy += values[i] * values[i];
+    }
+    cross -= ecgs_floor_div((int64_t)sum_x * sum_t, count);
+    energy += 1 - ecgs_floor_div((int64_t)sum_t * sum_t, count);
+    int wanted_q4 = (int)clamp64(ecgs_floor_div((cross - energy) * 256, energy), -256, 256);
+    int discount_q4 = (int)min64(ecgs_floor_div(step * step * 600, energy), 512);
+    wanted_q4 -= 16 * expected;
+    int change = (max32(abs32(wanted_q4) - discount_q4, 0) + 8) >> 4;
+    return clamp32(expected + (wanted_q4 < 0 ? -change : change), -MAX_GAIN, MAX_GAIN);
+}
+
+/* Roughly the bits that the signal less the drawing in e->scratch would take. */
+static int32_t cost_q8(const Encoder *e, const int32_t *signal_q4, int32_t length, int64_t step_q4) {
+    int32_t size = max32(e->rate / 180, 1), count = length / size, *sums = sums_row(e), bits_q8 = 0;
+    int shift = bit_length32((uint32_t)size) + 2;
+    const int32_t *drawn_q4 = e->scratch;
+    for (int32_t block = 0; block < count; block++) {
+        int64_t total = 0;
+        for (int32_t i = 0; i < size; i++) total += (int64_t)*signal_q4++ - *drawn_q4++;
+        sums[block] = (int32_t)(total >> shift);
+    }
+    for (int level = 0; level < 4; level++) {
+        int64_t unit = step_q4 * ecgs_square_root(size << (level + 9));
+        int64_t scale_q24 = BIT64(31 + shift + level) / unit;
+        count >>= 1;
+        for (int32_t i = 0; i < count; i++) {
+            int64_t eighths = min32(abs32(sums[2 * i] - sums[2 * i + 1]), 1 << 24) * scale_q24 >> 24;
+            sums[i] = (sums[2 * i] + sums[2 * i + 1]) >> 1;
+            bits_q8 += eighths < 64 ? BITS_Q8[eighths] : ecgs_log2_q8(eighths) - 512;
+        }
+    }
+    return bits_q8;
+}
+
+static int free_slot(const Encoder *e) {
+    int32_t slot = 0, oldest = INT32_MAX;
+    for (int candidate = 0; candidate < SLOTS; candidate++) {
+        int32_t age = e->track.last_used[candidate] + (e->track.uses[candidate] > 2 ? 40 : 0);
+        if (age < oldest) slot = candidate, oldest = age;
+    }
+    for (int32_t i = 0; i < e->track.beat_count; i++)
+        if (e->beats[i].slot == slot) return -1;
+    return slot;
+}
+
+/* The position and gain at which a slot's ideal fits the QRS near `peak`. */
+static Beat fit_beat(const Encoder *e, int8_t slot, int32_t peak, int64_t step_q4) {
+    const Lead *lead = &e->leads[e->track.guide];
+    int32_t first = max32(peak - qrs_reach(e->rate), 0), *window = window_row(e), lag = 0;
+    int32_t count = min32(peak + qrs_reach(e->rate) + 1, e->track.length) - first;
+    int shift = lead->ideal_shifts[slot], gain = 0;
+    const int32_t *qrs = e->signal + first;
+    const int16_t *ideal = lead->ideals + slot * e->width + MARGIN + e->lead_in + first - peak;
+    for (int32_t i = 0; i < count; i++) window[i] = clamp32((qrs[i] - qrs[0]) >> shift, -(1 << 17), 1 << 17);
+    int32_t position = 4 * peak + align(e->rate, window, count, ideal, &lag);
+    if (e->wants_gains)
+        gain = fit_gain(window, count, ideal - lag, e->track.gains[slot] / 2, min64(step_q4 >> shift, 1 << 20));
+    return (Beat){position, position, slot, (int8_t)gain, false};
+}
+
+static void add_beat(Encoder *e, int32_t peak, int64_t step_q4) {
+    Track *t = &e->track;
+    const Lead *lead = &e->leads[t->guide];
+    const Beat *last = t->beat_count ? &e->beats[t->beat_count - 1] : NULL;
+    int32_t rate = e->rate, first = max32(peak - rate / 5, 0), best_q8 = NEVER, least_q8 = NEVER;
+    int32_t length = min32(peak + rate * 9 / 25, t->length) - first;
+    Beat beat = {.slot = -1};
+    bool usual = false;
+    for (int turn = 0; turn < SLOTS && !usual; turn++) {
+        int8_t slot = (int8_t)(((last ? last->slot : t->slot) + turn) % SLOTS);
+        if (lead->ideal_shifts[slot] == EMPTY) continue;
+        Beat tried = fit_beat(e, slot, peak, step_q4);
+        clear(e->scratch, length);
+        ecgs_draw(e, lead->ideals + slot * e->width, lead->ideal_shifts[slot],
+                  tried.position - 4 * first, tried.gain, e->scratch, length);
+        int32_t bits_q8 = cost_q8(e, e->signal + first, length, step_q4);
+        int32_t rarity_q8 = ecgs_log2_q8(t->clock) - ecgs_log2_q8(t->uses[slot]);
+        int32_t total_q8 = bits_q8 + (rarity_q8 >> 1) + (turn ? 400 : 0);
+        if (total_q8 < least_q8) beat = tried, best_q8 = bits_q8, least_q8 = total_q8;
+        usual = bits_q8 < t->usual_cost[slot] + (2 << 8) && rarity_q8 < 256;
+    }
+    if (!usual || best_q8 < 4 << 8) {
+        clear(e->scratch, length);
+        int32_t own_q8 = cost_q8(e, e->signal + first, length, step_q4);
+        if (own_q8 < 8 << 8 && best_q8 > own_q8 - (3 << 8)) return;
+        bool unlike = beat.slot < 0 || best_q8 > t->usual_cost[beat.slot] + own_q8 * 3 / 10 + (3 << 8);
+        int slot = unlike && peak + rate / 9 < t->length ? free_slot(e) : -1;
+        if (slot >= 0) {
+            best_q8 = beat.slot < 0 ? own_q8 >> 1 : min32(t->usual_cost[beat.slot] * 4 / 3, best_q8);
+            beat = (Beat){4 * peak, 4 * peak, (int8_t)slot, 0, true};
+            t->uses[slot] = 0;
+            EACH_LEAD(e, other) other->ideal_shifts[slot] = EMPTY;
+            ecgs_seed_ideal(e, slot, peak);
+        }
+    }
+    if (beat.slot < 0 || (last && beat.found - last->found < rate * 5 / 8 && !beat.fresh)) return;
+    t->last_used[beat.slot] = ++t->clock;
+    int32_t memory = min32(++t->uses[beat.slot], 10);
+    t->usual_cost[beat.slot] += (int32_t)ecgs_floor_div(best_q8 - t->usual_cost[beat.slot], memory);
+    e->beats[t->beat_count++] = beat;
+}
+
+/* Lists the beats of the guide lead, which e->signal holds. */
+void ecgs_find_beats(Encoder *e, int64_t step_q4) {
+    const Track *t = &e->track;
+    int32_t size = block_size(e->rate), *steepness = steepness_row(e), count = envelope(e, steepness);
+    for (int32_t block = 0; t->beat_count < e->max_beats; block++) {
+        int32_t last = t->clock ? -e->rate : -(e->rate / size);
+        if (t->beat_count)
+            last = (int32_t)ecgs_floor_div((e->beats[t->beat_count - 1].found >> 2) + size - 1, size);
+        block = next_peak(e, steepness, count, block, last);
+        if (block < 0) return;
+        add_beat(e, block * size + size / 2, step_q4);
+    }
+}
+
+int ecgs_choose_grid(const Encoder *e, int64_t step_q4, int leads) {
+    const Track *t = &e->track;
+    const Lead *lead = &e->leads[t->guide];
+    int slot = 0, grid = 1;
+    for (int candidate = 1; candidate < SLOTS; candidate++)
+        if (t->uses[candidate] > t->uses[slot]) slot = candidate;
+    if (lead->ideal_shifts[slot] == EMPTY) return t->grid;
+    const int16_t *values = lead->ideals + slot * e->width + MARGIN + e->lead_in;
+    int64_t energy = 1;
+    for (int32_t i = -qrs_reach(e->rate); i < qrs_reach(e->rate); i++)
+        energy += (int64_t)(values[i + 1] - values[i]) * (values[i + 1] - values[i]);
+    int64_t ratio_q4 = (step_q4 * 80 >> lead->ideal_shifts[slot]) / ecgs_square_root(energy * min32(leads, 4));
+    int32_t wanted_q4 = (int32_t)min64(ratio_q4, e->rate * 16 / 20), now = 48 * grid_size(t->grid);
+    if (2 * wanted_q4 <= now && now <= 5 * wanted_q4 && t->carried) return t->grid;
+    while (grid < MAX_GRID && 16 * grid_size(grid + 1) <= wanted_q4) grid++;
+    return grid;
+}

@@ -1,0 +1,98 @@
+/* The choice of levels, and a quick estimate of the error that a step would leave. */
+#include "ecgs_state.h"
+
+static int32_t cost_q8(const Encoder *e, int model, bool bit) {
+    return (16 << 8) - ecgs_log2_q8(bit ? 0x10000 - e->models[model] : e->models[model]);
+}
+
+static void clear_band(const Grid *grid, const Band *band, int32_t *levels) {
+    int32_t length = grid->length, stride = band->stride;
+    for (int32_t at = band->first; at < length; at += stride) levels[at] = 0;
+}
+
+static int64_t quantise_band(const Encoder *e, const Grid *grid, const Band *band,
+                             const Context *context, int price_q8, int32_t *levels) {
+    int64_t carried = 0, removed_q8 = 0, spent_q8 = 0, half_step = band->step_q12 >> 9;
+    for (int32_t i = 0, at = band->first; i < band->count; i++, at += band->stride) {
+        int64_t value = e->coefficients[at] - carried;
+        levels[at] = 0;
+        if (abs64(value) <= half_step) continue;
+        int64_t exact_q8 = ecgs_floor_div(abs64(value) << 16, band->step_q12);
+        int32_t size = (int32_t)min64((exact_q8 + 128) >> 8, MAX_LEVEL), extra_q8 = 0;
+        if (size > 0 && size < PLACES) {
+            int32_t expected_q10 = ecgs_known_q10(grid, band, context, i);
+            for (int back = 1; back <= min32(i, 2); back++)
+                expected_q10 += context->weights[back] * context_size(levels[at - back * band->stride]);
+            int plain_bits, model = first_model(context->table, expected_q10, &plain_bits) + size - 1;
+            if (plain_bits == 0) {
+                extra_q8 = cost_q8(e, model, 1) + cost_q8(e, model + 1, 0) - cost_q8(e, model, 0);
+                extra_q8 += size == 1 ? 256 : 0;
+                size -= (2 * ((int32_t)exact_q8 - (size << 8)) + 256) * 256 < price_q8 * extra_q8;
+            }
+        }
+        if (size == 0) continue;
+        int64_t whole_q8 = min64(exact_q8, 1 << 16);
+        int64_t left_q8 = min64(exact_q8 - ((int64_t)size << 8), 512);
+        levels[at] = value < 0 ? -size : size;
+        removed_q8 += (whole_q8 * whole_q8 - left_q8 * left_q8) >> 8;
+        spent_q8 += extra_q8;
+        if (band->first == 0) carried += dequantised(levels[at], band->step_q12);
+    }
+    if (band->first && removed_q8 * 256 < price_q8 * (spent_q8 + 3 * band->count)) {
+        clear_band(grid, band, levels);
+        return 0;
+    }
+    return removed_q8;
+}
+
+static void round_band(const Grid *grid, const Band *band, int price_q8, const int32_t *values,
+                       int32_t *levels) {
+    int shift = max32(bit_length((uint64_t)band->step_q12) - 20, 0);
+    int32_t per_step_q20 = (1 << 28) / (int32_t)(band->step_q12 >> shift);
+    int32_t rounding_q20 = (1 << 19) - (price_q8 << 12) - (1 << 15);
+    int32_t largest = (1 << 30) / per_step_q20;
+    for (int32_t at = band->first; at < grid->length; at += band->stride) {
+        int32_t size = min32(abs32(values[at]) >> shift, largest);
+        size = add32(mul32(size, per_step_q20), rounding_q20) >> 20;
+        levels[at] = values[at] < 0 ? -size : size;
+    }
+}
+
+/* Chooses levels for e->coefficients, which they may replace. Returns the error removed. */
+int64_t ecgs_quantise(const Encoder *e, const Lead *lead, const Grid *grid, int price_q8,
+                      int32_t *levels) {
+    int64_t removed_q8 = 0;
+    for (int index = 0; index <= grid->levels; index++) {
+        Band band = ecgs_band(e, grid, index);
+        int32_t peak = 0;
+        for (int32_t at = band.first; at < grid->length; at += band.stride)
+            peak = max32(peak, abs32(e->coefficients[at]));
+        if (index && peak <= band.step_q12 >> 9) {
+            clear_band(grid, &band, levels);
+        } else if (index && e->fast && peak < band.step_q12 << 1) {
+            round_band(grid, &band, price_q8, e->coefficients, levels);
+        } else {
+            Context context;
+            ecgs_open_context(e, lead, grid, index, levels, &context);
+            removed_q8 += quantise_band(e, grid, &band, &context, price_q8, levels);
+        }
+    }
+    return removed_q8;
+}
+
+int32_t ecgs_estimated_error_q8(const Encoder *e, const Grid *grid) {
+    int64_t total_q8 = 0;
+    for (int index = 0; index <= grid->levels; index++) {
+        Band band = ecgs_band(e, grid, index);
+        int shift = max32(bit_length((uint64_t)band.step_q12) - 16, 0);
+        uint32_t unit = (uint32_t)(band.step_q12 >> shift);
+        uint32_t dead_zone = unit * 3 >> 10, kept = unit * unit / 10 >> 16;
+        int64_t squares = 0;
+        for (int32_t at = band.first; at < grid->length; at += band.stride) {
+            uint32_t size = (uint32_t)abs32(e->coefficients[at]) >> shift;
+            squares += size < dead_zone ? size * size : kept;
+        }
+        total_q8 += (squares << 24) / (unit * unit);
+    }
+    return ecgs_log2_q8(total_q8) - (8 << 8) + 128 * (grid->step_code - 8);
+}

@@ -1,0 +1,166 @@
+/* The search for the coarsest quantiser that keeps a lead's bounds and draws no ghost wave. */
+#include "ecgs_state.h"
+
+enum { RUNGS = 8, CORRECTION_BITS = 12 };
+
+typedef struct {
+    int64_t squares, bits;
+    int32_t outliers;
+} Attempt;
+
+int ecgs_code_for_rms(const Lead *lead) {
+    int by_rms = (ecgs_log2_q8(lead->error_limit) - ecgs_log2_q8(lead->count) + 64) >> 7;
+    return 8 + min32(by_rms, (ecgs_log2_q8(lead->max_error + 1) >> 6) - 5);
+}
+
+int ecgs_coarsest_code(const Lead *lead) {
+    int by_peak = 12 + (ecgs_log2_q8(lead->max_error + 1) >> 6);
+    return clamp32(min32(ecgs_code_for_rms(lead) + 16, by_peak), 0, MAX_STEP_CODE);
+}
+
+static Grid residual_grid(const Encoder *e, const Lead *lead, int step_code) {
+    return ecgs_grid(lead->count, depth(e->rate), step_code, -1);
+}
+
+static Grid quantise_rung(const Encoder *e, const Lead *lead, int rung, int32_t *levels) {
+    Grid grid = residual_grid(e, lead, rung / RUNGS);
+    ecgs_quantise(e, lead, &grid, 21 + 3 * (rung % RUNGS), levels);
+    return grid;
+}
+
+/* Leaves a rung's samples in e->scratch. They replace its levels, so bits are counted first. */
+static Attempt attempt(Encoder *e, Lead *lead, int rung, bool count_bits) {
+    int32_t *decoded = e->scratch, offset_q4 = add32(lead->level, 8), peak = 0, outliers = 0;
+    int64_t bits = 0;
+    uint64_t squares = 0;
+    Grid grid = quantise_rung(e, lead, rung, decoded);
+    if (count_bits) {
+        Coder before = ecgs_begin_trial(e);
+        ecgs_put_levels(e, lead, &grid, decoded);
+        bits = ecgs_end_trial(e, before) >> 8;
+    }
+    ecgs_rebuild(e, &grid, decoded);
+    ecgs_add_base(e, lead, 1, true, decoded);
+    for (int32_t i = 0, bound = lead->max_error; i < grid.length; i++) {
+        int32_t sample = clamp32(add32(decoded[i], offset_q4) >> 4, SAMPLE_MIN, SAMPLE_MAX);
+        int32_t error = abs32(lead->piece[i] - sample);
+        decoded[i] = sample;
+        squares += (uint64_t)((int64_t)error * error);
+        outliers += error > bound;
+        peak = max32(peak, error);
+    }
+    bits += CORRECTION_BITS * outliers;
+    return (Attempt){peak < 1 << 21 ? (int64_t)squares : NO_LIMIT, bits, outliers};
+}
+
+static int32_t error_at_q8(const Encoder *e, const Lead *lead, int step_code) {
+    Grid grid = residual_grid(e, lead, step_code);
+    return ecgs_estimated_error_q8(e, &grid);
+}
+
+static int estimate(const Encoder *e, const Lead *lead, int target_q8, int coarsest, int *slope_q8) {
+    int code = clamp32(lead->step_code, max32(coarsest - 14, 0), coarsest), rung = code * RUNGS;
+    int error_q8 = error_at_q8(e, lead, code);
+    *slope_q8 = 64;
+    for (int i = 0; i < 6; i++) {
+        int move = clamp32((int)ecgs_floor_div(target_q8 - error_q8, *slope_q8), -8, 4);
+        int other = clamp32(code + (move ? move : 1), 0, min32(coarsest + 1, MAX_STEP_CODE));
+        if (other == code) break;
+        int other_q8 = error_at_q8(e, lead, other);
+        /* How a negative slope is rounded makes no difference after the clamp. */
+        *slope_q8 = clamp32((other_q8 - error_q8) / (other - code), 12, 160);
+        rung = other * RUNGS + (int)ecgs_floor_div((target_q8 - other_q8) * RUNGS, *slope_q8);
+        if (abs32(rung - other * RUNGS) <= RUNGS) break;
+        code = other;
+        error_q8 = other_q8;
+    }
+    return rung + RUNGS / 2;
+}
+
+static bool is_ghost(const Encoder *e, const Lead *lead, int32_t first, int32_t stop) {
+    const int32_t *drawn_q4 = e->signal, *decoded = e->scratch;
+    const ecgs_sample *original = lead->piece;
+    int shift = max32(bit_length32((uint32_t)lead->max_error) - 8, 0);
+    int32_t lowest_q4 = INT32_MAX, highest_q4 = INT32_MIN;
+    int64_t mean_q4 = 0, energy = 0, real = 0, added = 0;
+    for (int32_t i = first; i < stop; i++) {
+        mean_q4 += drawn_q4[i];
+        lowest_q4 = min32(lowest_q4, drawn_q4[i]);
+        highest_q4 = max32(highest_q4, drawn_q4[i]);
+    }
+    int64_t height_q4 = (int64_t)highest_q4 - lowest_q4;
+    if (height_q4 <= 8 * lead->max_error || height_q4 >= 128 * lead->max_error) return false;
+    mean_q4 = ecgs_floor_div(mean_q4, stop - first);
+    for (int32_t i = first; i < stop; i++) {
+        int64_t wave = (int32_t)(drawn_q4[i] - mean_q4) >> shift;
+        int32_t change = original[i] - original[first];
+        energy += wave * wave;
+        real += wave * (change * 16 >> shift);
+        added += wave * ((decoded[i] - decoded[first] - change) * 16 >> shift);
+    }
+    return 2 * real < energy && energy < 5 * added;
+}
+
+static bool has_ghost(const Encoder *e, const Lead *lead) {
+    if (lead->max_error >= 1 << 24) return false;
+    int32_t rate = e->rate, waves[2][2] = {{-(rate * 3 / 10), -(rate / 14)}, {rate / 8, rate * 9 / 20}};
+    for (int32_t i = 0; i < 2 * e->track.beat_count; i++) {
+        int32_t peak = e->beats[i >> 1].position >> 2, first = max32(peak + waves[i & 1][0], 0);
+        int32_t stop = min32(peak + waves[i & 1][1], lead->count);
+        if (stop - first > rate / 20 && is_ghost(e, lead, first, stop)) return true;
+    }
+    return false;
+}
+
+/* The highest rung found that keeps the limit, or -1. `last` is the attempt of that one, or of 0. */
+static int climb(Encoder *e, Lead *lead, int64_t limit, Attempt *last) {
+    int by_peak_q8 = 2 * ecgs_log2_q8(lead->max_error + 1) + ecgs_log2_q8(lead->count) - 676;
+    int slack_q8 = e->fast ? 128 : 5, attempts = e->fast ? 1 : 5, slope_q8;
+    int aim_q8 = min32(ecgs_log2_q8(limit), by_peak_q8) - slack_q8 / 3 - 1;
+    int coarsest = ecgs_coarsest_code(lead), passed = -1, failed = (coarsest + 1) * RUNGS;
+    int rung = estimate(e, lead, aim_q8 - lead->bias, coarsest, &slope_q8);
+    for (int i = 0;; i++) {
+        int estimated = rung;
+        rung = clamp32(rung, passed + 1, failed - 1);
+        *last = attempt(e, lead, rung, false);
+        int miss_q8 = aim_q8 - ecgs_log2_q8(last->squares);
+        bool kept = last->squares <= limit;
+        if (i == 0 && rung == estimated) lead->bias -= clamp32(miss_q8, -64, 64) >> 2;
+        *(kept ? &passed : &failed) = rung;
+        if ((kept && miss_q8 <= slack_q8) || passed + 1 == failed) break;
+        if (passed >= 0 && i + 1 >= attempts) break;
+        int move = (int)ecgs_floor_div(miss_q8 * RUNGS, slope_q8);
+        rung += kept ? move : min32(move, -(1 << max32(i - 2, 0)));
+    }
+    if (rung != max32(passed, 0)) *last = attempt(e, lead, max32(passed, 0), false);
+    return passed;
+}
+
+/* Leaves the best rung's levels in e->coefficients, and its samples in e->scratch. */
+Grid ecgs_search(Encoder *e, Lead *lead, int32_t *outliers, bool *passed) {
+    int64_t limit = min64(lead->error_limit, NO_LIMIT - 1);
+    Attempt last;
+    int best = climb(e, lead, limit, &last);
+    *passed = best >= 0;
+    if (last.outliers > 2 && best >= RUNGS && !e->fast) {
+        last = attempt(e, lead, best, true);
+        for (int i = 0; i < 8 && last.outliers && best >= RUNGS; i++, best -= RUNGS) {
+            Attempt finer = attempt(e, lead, best - RUNGS, true);
+            if (finer.squares > limit || finer.bits >= last.bits) {
+                attempt(e, lead, best, false);
+                break;
+            }
+            last = finer;
+        }
+    }
+    for (int i = 0; i < 6 && best >= 2 * RUNGS && has_ghost(e, lead); i++, best -= 2 * RUNGS) {
+        Attempt finer = attempt(e, lead, best - 2 * RUNGS, false);
+        if (finer.squares > limit) {
+            attempt(e, lead, best, false);
+            break;
+        }
+        last = finer;
+    }
+    *outliers = last.outliers;
+    return quantise_rung(e, lead, max32(best, 0), e->coefficients);
+}

@@ -1,0 +1,115 @@
+/* The ecgstream encoder (method `beat`) in C99: no heap, no floating point, no global state.
+ * It writes the same bytes as the Python encoder. docs/firmware.md is the manual. */
+#ifndef ECGSTREAM_H
+#define ECGSTREAM_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* Define ECGS_16_BIT for every file to halve the buffers. The bytes written do not change. */
+#ifdef ECGS_16_BIT
+typedef int16_t ecgs_sample;
+#define ecgs_encode ecgs_encode_16_bit /* so that a mixed build fails to link */
+#else
+typedef int32_t ecgs_sample; /* from -2^23 to 2^24 - 1 */
+#endif
+
+typedef enum {
+    ECGS_OK,
+    ECGS_BAD_CONFIG, /* a field is outside its limits */
+    ECGS_NO_GAIN,    /* a bound is in microvolts, but a lead is not calibrated in volts */
+    ECGS_BAD_MEMORY, /* smaller than ecgs_size says, or not aligned to 8 bytes */
+    ECGS_BAD_LENGTH, /* no samples, or more than a segment */
+    ECGS_BAD_SAMPLE, /* a sample outside a gap has more than 24 bits */
+    ECGS_BAD_GAP,    /* empty, out of order, overlapping, or outside the segment or the leads */
+    ECGS_ENDED       /* a short segment or ecgs_finish has ended the stream */
+} ecgs_status;
+
+/* digits / 10^places, with at most 17 digits: {513625, 3} is 513.625. */
+typedef struct {
+    int64_t digits;
+    uint8_t places;
+} ecgs_decimal;
+
+typedef enum { ECGS_NO_BOUND, ECGS_COUNTS, ECGS_MICROVOLTS } ecgs_unit;
+
+/* It is cut to four digits, towards the stricter. */
+typedef struct {
+    ecgs_unit unit;
+    ecgs_decimal value;
+} ecgs_bound;
+
+/* The presets, for the initialiser of an ecgs_config. */
+#define ECGS_QUALITY_HIGH \
+    .max_rms = {ECGS_MICROVOLTS, {10, 0}}, .max_error = {ECGS_MICROVOLTS, {50, 0}}
+#define ECGS_QUALITY_MONITOR \
+    .max_rms = {ECGS_MICROVOLTS, {25, 0}}, .max_error = {ECGS_MICROVOLTS, {125, 0}}
+
+/* A lead's value in `unit` is (count - baseline) / gain. Zero or NULL means "not known". */
+typedef struct {
+    const char *name, *unit; /* UTF-8, at most 255 bytes */
+    ecgs_decimal gain, baseline;
+    uint8_t bits; /* of the ADC, at most 32 */
+} ecgs_lead;
+
+typedef enum { ECGS_NO_TIME, ECGS_TIME_OF_DAY, ECGS_LOCAL_TIME, ECGS_ZONED_TIME } ecgs_time_kind;
+
+typedef struct {
+    ecgs_decimal fs;           /* in Hz */
+    uint32_t segment_samples;  /* of each lead: at most 2^20, and 2^25 over all leads */
+    uint32_t restart_segments; /* every so many segments one is a restart point; at least 1 */
+    uint8_t lead_count;        /* 1 to 64 */
+    const ecgs_lead *leads;    /* that many, or NULL */
+    ecgs_bound max_rms, max_error; /* with neither, the stream is lossless */
+    bool fast;                     /* less work, more bytes */
+    ecgs_time_kind time_kind;
+    int64_t start_us;     /* on the local clock, since 1970 or (ECGS_TIME_OF_DAY) midnight */
+    int32_t utc_offset_s; /* for ECGS_ZONED_TIME */
+} ecgs_config;
+
+typedef enum { ECGS_MISSING, ECGS_LEAD_OFF, ECGS_DROPPED, ECGS_DAMAGED } ecgs_cause;
+
+#define ECGS_ALL_LEADS 0xFF
+
+/* Samples of a segment that are not signal. Their values are never read. */
+typedef struct {
+    uint32_t start, length;
+    uint8_t lead; /* from 0, or ECGS_ALL_LEADS */
+    ecgs_cause cause;
+} ecgs_gap;
+
+/* Takes the stream's next bytes, at most 255 at a time. They are valid until it returns.
+ * Each frame ends with a call that passes one zero byte. */
+typedef void ecgs_write(void *user, const uint8_t *bytes, size_t size);
+
+typedef struct ecgs_encoder ecgs_encoder;
+
+/* The bytes of memory that an encoder needs, or 0 if ecgs_init would refuse the configuration. */
+size_t ecgs_size(const ecgs_config *config);
+
+/* Starts a stream. `memory`, `config` and what it points to must last, unchanged, as long. */
+ecgs_status ecgs_init(ecgs_encoder **encoder, void *memory, size_t size, const ecgs_config *config,
+                      ecgs_write *write, void *user);
+
+/* Writes the frame of one segment. Sample i of a lead is samples[lead * segment_samples + i].
+ * Only the last segment may have a `length` below segment_samples. The gaps of each lead come in
+ * order of time; if there are any, the samples are moved about to close them up.
+ * A call that is refused writes nothing and changes nothing. */
+ecgs_status ecgs_encode(ecgs_encoder *encoder, ecgs_sample *samples, uint32_t length,
+                        const ecgs_gap *gaps, size_t gap_count);
+
+/* Makes the next segment a restart point. The regular ones stay where they are. */
+void ecgs_restart(ecgs_encoder *encoder);
+
+/* Writes the end of the stream. Later calls write nothing. */
+void ecgs_finish(ecgs_encoder *encoder);
+
+#ifdef __cplusplus
+}
+#endif
+#endif
