@@ -1,6 +1,7 @@
 """Runs tasks on a Dask cluster whose workers see the same folders."""
 
 import logging
+import re
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -13,6 +14,8 @@ from ecgstream.errors import InputError, OptionError
 
 Runner = Callable[[Sequence[Task]], Generator[Result]]
 
+_ADDRESS = re.compile(r"((tcp|tls|wss?)://)?([\w.-]+|\[[0-9a-fA-F:.]+\]):(?P<port>[0-9]{1,5})")
+
 
 @contextmanager
 def connected(address: str, say: Callable[[str], None]) -> Iterator[Runner]:
@@ -21,11 +24,11 @@ def connected(address: str, say: Callable[[str], None]) -> Iterator[Runner]:
         dask = import_module("distributed")
     except ImportError as error:
         raise OptionError("--scheduler needs Dask: pip install 'ecgstream[dask]'") from error
-    if not address.strip():  # Dask would start a cluster of its own
-        raise OptionError("--scheduler takes an address, as tcp://HOST:8786")
-    logger = logging.getLogger("distributed")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)  # its tracebacks would bury our one line
+    # On a malformed address, Dask hangs for a minute at exit.
+    if not (found := _ADDRESS.fullmatch(address)) or int(found["port"]) > 65535:
+        raise OptionError(f"--scheduler takes an address, as tcp://HOST:8786, not {address!r}")
+    disabled = logging.root.manager.disable
+    logging.disable()  # Dask's tracebacks would bury our one line
     try:
         try:
             client = dask.Client(address, set_as_default=False)
@@ -38,7 +41,7 @@ def connected(address: str, say: Callable[[str], None]) -> Iterator[Runner]:
         finally:
             client.close()
     finally:
-        logger.setLevel(level)
+        logging.disable(disabled)
 
 
 def _on_cluster(dask: Any, client: Any, tasks: Sequence[Task]) -> Generator[Result]:

@@ -18,7 +18,7 @@ from ecgstream.quality.survey import (
 from ecgstream.text import printable
 from ecgstream.view import report_charts as charts
 from ecgstream.view.report_charts import CHANGE_NAMES
-from ecgstream.view.words import clock, lead_names
+from ecgstream.view.words import clock, lead_names, rates_text
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 # How the parts of a feature's name are spelled out.
@@ -60,33 +60,30 @@ def advice(survey: Survey) -> list[tuple[str, Trial]]:
     """Each purpose with its setting. Without beats to go by, there is only lossless."""
     found = [("To keep every sample", survey.trials[0])]
     if survey.trials[0].waves.beats >= FEWEST_BEATS:
-        found.insert(0, ("To measure intervals and ST", survey.advised()))
+        with_st = bool(survey.trials[0].waves.changes["st_uv"].beats)
+        found.insert(0, ("To measure intervals" + " and ST" * with_st, survey.advised()))
         found.append(("To read the rhythm only", survey.advised(rhythm_only=True)))
     return found
 
 
-def setting_name(trial: Trial) -> str:
-    """Its bounds, in a few words."""
+def _name(trial: Trial) -> str:
     if trial.own:
         return f"yours: {', '.join(f'{key} {value}' for key, value in trial.bounds.items())}"
     if trial.bounds.get("max_rms", "0") == "0":
         return "lossless"
-    return " / ".join(trial.bounds.values())
-
-
-def _name(trial: Trial) -> str:
-    return setting_name(trial).replace("uV", " \u00b5V")
+    text = " / ".join(trial.bounds.values())
+    return text.replace("uV", " \u00b5V") if "uV" in text else f"{text} counts"
 
 
 def _body(survey: Survey, title: str) -> Iterator[str]:
     source, lossless = survey.source, survey.trials[0]
     names, duration_s = lead_names(source.leads), source.length / source.fs
     yield _tag("h1", "Which setting for ", _tag("bdi", title), "?")
-    about = f"{', '.join(names)} \u00b7 {source.fs:g} Hz \u00b7 {clock(round(duration_s))} long"
-    yield _tag("p", about, class_="quiet")
+    about = ", ".join(names), rates_text(source.fs, source.leads), clock(round(duration_s))
+    yield _tag("p", " \u00b7 ".join(about), " long", class_="quiet")
     yield _tag("div", *(_card(survey, *item) for item in advice(survey)), class_="cards")
-    for note in _notes(survey, names):
-        yield _tag("p", note, class_="note")
+    if notes := [_tag("li", note) for note in _notes(survey, names)]:
+        yield _tag("ul", *notes, class_="notes")
     if not lossless.size.samples:
         return
     yield _tag("h2", "Ratio against error")
@@ -132,9 +129,10 @@ def _notes(survey: Survey, names: list[str]) -> Iterator[str]:
     if survey.trials[0].waves.beats < FEWEST_BEATS:
         yield "Too few beats could be measured to vouch for any setting but lossless."
     if survey.measured_s < source.length / source.fs:
+        where = "from the middle" if survey.excerpts == 1 else "in evenly spaced parts"
         yield (
-            f"{clock(round(survey.measured_s))} was measured, in {survey.excerpts} evenly spaced "
-            "parts and without annotations, so a rare beat may be missed. --minutes measures more."
+            f"Only {clock(round(survey.measured_s))} was measured, {where} and without "
+            "annotations, so a rare beat may be missed. --minutes measures more."
         )
     if charts.error_unit(survey) == "counts":
         yield (

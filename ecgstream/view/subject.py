@@ -15,7 +15,7 @@ from ecgstream.quality.beats import why_no_ecg
 from ecgstream.text import printable
 from ecgstream.view.heart_rate import SPAN_S, heart_rate_bpm
 from ecgstream.view.track import F32, Track
-from ecgstream.view.words import CAUSES, lead_names, start_text, unit_of
+from ecgstream.view.words import CAUSES, lead_names, rates_text, start_text, unit_of
 
 # In a longer window, one rate would not describe what is in view.
 _LONGEST_RATED_S = 60
@@ -64,7 +64,7 @@ class Subject:
         leads = [track.lead for track in tape.tracks]
         return state | {
             "tape": id(tape),
-            "fs": tape.fs,
+            "rates": rates_text(tape.fs, leads),
             "first_s": first_s,
             "end_s": end_s,
             "segment_s": tape.segment_s,

@@ -31,6 +31,12 @@ def unit_of(lead: Lead) -> tuple[str, float]:
     return lead.unit or "units", 1 / lead.gain
 
 
+def rates_text(fs: float, leads: Sequence[Lead]) -> str:
+    """The leads' rates. Where they differ, no lead may be at the base rate."""
+    rates = sorted({fs * lead.rate_multiple for lead in leads})
+    return f"{', '.join(f'{rate:g}' for rate in rates)} Hz"
+
+
 def method_text(header: Header) -> str:
     """The method and its options."""
     return ", ".join([header.method, *(f"{key} {value}" for key, value in header.options.items())])

@@ -2,6 +2,7 @@
 
 import json
 import signal
+import socket
 import subprocess
 import sys
 from contextlib import ExitStack, contextmanager
@@ -58,6 +59,18 @@ def test_the_tasks_of_a_killed_worker_go_to_another(cli, tmp_path):
             assert len(streams(out)) < 8
             workers[0].kill()
             assert_as_local(cli, child, root, out, 8, *LOSSY)
+
+
+def test_an_address_with_no_scheduler_gets_one_line(cli, tmp_path, monkeypatch):
+    arguments = ("batch", plant(tmp_path / "in", 1, 1), "-o", tmp_path / "out", "--scheduler")
+    assert cli(*arguments, "nonsense://").status == 2
+    monkeypatch.setenv("DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT", "1s")
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        with process(*arguments, f"127.0.0.1:{deaf.getsockname()[1]}") as child:
+            [line] = child.communicate(timeout=DEADLINE_S)[1].splitlines()
+    assert (child.returncode, "no Dask scheduler answers" in line) == (1, True)
+    assert not (tmp_path / "out").exists()
 
 
 def test_the_48_mit_bih_records_give_the_local_bytes_with_a_worker_killed(cli, tmp_path, data_dir):

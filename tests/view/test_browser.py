@@ -56,14 +56,14 @@ def test_a_virtual_boards_trace_advances_and_a_lead_off_gap_appears(page):
         page.goto(announced(recorder))
         board.await_host()
         board.write(lines(counts[:1000]))
-        first = until(page, lambda columns: reach_s(columns) > 1)
-        later = until(page, lambda columns: reach_s(columns) > 3.9)
-        assert reach_s(first) <= reach_s(later) < 4.1
-        assert not later[:390, 2].any()
+        first = until(page, lambda columns: reach_s(columns) > 3.9)
+        assert reach_s(first) < 4.1
+        assert not first[:390, 2].any()
         assert page.inner_text("#gaps") == ""
 
         board.write(b"!\n" * 375 + lines(counts[1000:])[1:])
         shows(page, "#gaps", "lead off")
+        until(page, lambda columns: reach_s(columns) > 8)
         recorder.send_signal(signal.SIGINT)
         recorder.communicate(timeout=DEADLINE_S)
         assert recorder.returncode == 0

@@ -239,8 +239,7 @@ function showFigures() {
   if (!state) return;
   setText($("title"), state.title);
   document.title = `${state.title} – ecgstream`;
-  const about = [state.fs && `${Number(state.fs.toFixed(3))} Hz`, state.method,
-    state.start_time && `started ${state.start_time}`];
+  const about = [state.rates, state.method, state.start_time && `started ${state.start_time}`];
   setText($("about"), about.filter(Boolean).join(" · "));
   setText($("notes"), state.notes.join("\n"));
   $("notes").hidden = !state.notes.length;
