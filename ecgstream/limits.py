@@ -13,3 +13,6 @@ MAX_LEAD_SEGMENT_SAMPLES = 1 << 20
 MAX_SEGMENT_SAMPLES = 1 << 25
 MAX_FRAME_BYTES = 1 << 28
 MAX_STREAM_SAMPLES = 1 << 44
+
+# A few bytes can claim any length of signal or gap. One call returns at most this: 4 GiB.
+MAX_HELD_SAMPLES = 1 << 30

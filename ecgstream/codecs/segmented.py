@@ -5,7 +5,7 @@ coefficients, so that scale cancels: the step is sent in counts, and a flat segm
 """
 
 from collections.abc import Callable, Iterator
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from ecgstream.arrays import F64, I32, I64, U8, Bools
 from ecgstream.codecs.base import Batch, Method, Payloads, Setup
 from ecgstream.codecs.options import EFFORT, MAX_RMS, Choice, Number, squared_rms_q8
-from ecgstream.codecs.transforms import Transform, cosine_transform, wavelet_transform
+from ecgstream.codecs.transforms import Transform, by_length, cosine_transform, wavelet_transform
 from ecgstream.errors import OptionError
 from ecgstream.kernels import arith, rle, threshold
 from ecgstream.kernels.bits import SLACK_BYTES, with_slack
@@ -69,7 +69,7 @@ class SegmentedCodec:
         transform = (
             partial(wavelet_transform, wavelet=wavelet) if uses_wavelet else cosine_transform
         )
-        self._bench = lru_cache(maxsize=8)(lambda length: _Bench(length, transform(length)))
+        self._bench = by_length(lambda length: _Bench(length, transform(length)))
 
     def encode(self, batch: Batch) -> Payloads:
         """Compress each segment."""

@@ -2,7 +2,6 @@
 
 import math
 from fractions import Fraction
-from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -11,7 +10,7 @@ from ecgstream.arrays import F64, I32, I64, U8, Bools
 from ecgstream.codecs.base import Batch, Method, Payloads, Setup
 from ecgstream.codecs.options import EFFORT, Number
 from ecgstream.codecs.piecewise import require_segment, to_counts
-from ecgstream.codecs.transforms import Pyramid
+from ecgstream.codecs.transforms import Pyramid, by_length
 from ecgstream.kernels.spiht import find_peaks, walk
 
 DEFAULT_BITS_PER_SAMPLE = 0.81
@@ -62,15 +61,15 @@ class SpihtCodec:
         self._bytes_per_sample = Fraction(str(bits)) / 8
         shortest = math.ceil(_LEAST_PIECE_BYTES / self._bytes_per_sample)
         require_segment(setup, shortest, f"spiht at {bits:g} bits a sample")
-        self._lap, self._tree = setup.lap, lru_cache(maxsize=8)(_Tree)
+        self._lap, self._tree = setup.lap, by_length(_Tree)
 
     def encode(self, batch: Batch) -> Payloads:
         """Compress each segment."""
         payloads = []
         for row in range(len(batch.counts)):
-            pieces, places = self._lay_out(batch, row)
-            payload = np.empty(sum(map(len, places)), np.uint8)
-            for piece, place in zip(pieces, places, strict=True):
+            pieces, sizes = self._pieces(batch, row)
+            payload = np.empty(sum(sizes), np.uint8)
+            for piece, place in zip(pieces, _places(sizes, len(payload)), strict=True):
                 tree = self._tree(len(piece))
                 coefficients = tree.pyramid.forward(piece.astype(np.float64))
                 self._lap("transform")
@@ -84,9 +83,9 @@ class SpihtCodec:
         """Fill the batch's pieces, and say which payloads were sound."""
         sound = np.empty(len(ends), np.bool_)
         for row, (first, stop) in enumerate(pairwise([0, *ends.tolist()])):
-            pieces, places = self._lay_out(batch, row)
-            codes = [data[first + place[place < stop - first]] for place in places]
-            sound[row] = stop - first <= sum(map(len, places)) and all(
+            pieces, sizes = self._pieces(batch, row)
+            codes = [data[first + place] for place in _places(sizes, stop - first)]
+            sound[row] = stop - first <= sum(sizes) and all(
                 code[0] <= _MOST_PLANES for code in codes if len(code)
             )
             for piece, code in zip(pieces, codes, strict=True) if sound[row] else ():
@@ -97,17 +96,26 @@ class SpihtCodec:
                 self._lap("inverse transform")
         return sound
 
-    def _lay_out(self, batch: Batch, row: int) -> tuple[list[I32], list[I64]]:
-        """A segment's pieces that are not empty, and where in the payload each has its bytes."""
+    def _pieces(self, batch: Batch, row: int) -> tuple[list[I32], list[int]]:
+        """A segment's pieces that are not empty, and the bytes of each one's whole code."""
         spans = zip(batch.starts[row].tolist(), batch.counts[row].tolist(), strict=True)
         pieces = [batch.samples[start : start + count] for start, count in spans if count]
         sizes = [max(int(len(p) * self._bytes_per_sample), _LEAST_PIECE_BYTES) for p in pieces]
-        if len(pieces) < 2:
-            return pieces, [np.arange(size) for size in sizes]
-        turns = np.concatenate([np.arange(size) * max(sizes) // size for size in sizes])
-        places = np.empty(len(turns), np.int64)
-        places[np.argsort(turns, kind="stable")] = np.arange(len(turns))
-        return pieces, np.split(places, np.cumsum(sizes[:-1]))
+        return pieces, sizes
+
+
+def _places(sizes: list[int], total: int) -> list[I64]:
+    """Where each code has its bytes, among the first `total` of a payload."""
+    if len(sizes) < 2:
+        return [np.arange(min(size, total)) for size in sizes]
+    # Only the turns that begin within those bytes, which may be far fewer than `sizes` claim.
+    most = max(sizes)
+    rounds = min(total * most // sum(sizes) + 1, most)
+    turns = [np.arange(-(-rounds * size // most)) * most // size for size in sizes]
+    places = np.empty(sum(map(len, turns)), np.int64)
+    places[np.argsort(np.concatenate(turns), kind="stable")] = np.arange(len(places))
+    edges = np.cumsum([len(own) for own in turns[:-1]])
+    return [place[place < total] for place in np.split(places, edges)]
 
 
 METHODS = {"spiht": Method((Number("bits_per_sample", 0.01, 32), EFFORT), dict, SpihtCodec)}

@@ -2,12 +2,26 @@
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ecgstream.arrays import F64
 from ecgstream.kernels import dct, dwt
+
+Made = TypeVar("Made")
+
+# Tables and working memory take up to 300 bytes a sample, and gaps give pieces many lengths.
+_LONG_SAMPLES = 1 << 16
+
+
+def by_length(make: Callable[[int], Made]) -> Callable[[int], Made]:
+    """`make`, with its results for the last few lengths kept: fewer, if they are long."""
+    short, long = lru_cache(maxsize=16)(make), lru_cache(maxsize=2)(make)
+    return lambda length: (short if length <= _LONG_SAMPLES else long)(length)
+
+
+_plan_dct = by_length(dct.plan_dct)
 
 
 class Transform(NamedTuple):
@@ -20,7 +34,7 @@ class Transform(NamedTuple):
 
 def cosine_transform(length: int) -> Transform:
     """The orthonormal DCT-II."""
-    plan = dct.plan_dct(length)
+    plan = _plan_dct(length)
     work = dct.dct_work(plan)
     return Transform(
         length,
@@ -72,7 +86,7 @@ class Pyramid:
 
 def pyramids(wavelet: str, levels: int) -> Callable[[int], Pyramid]:
     """The Pyramid for a length. They hold working memory, so each codec keeps its own."""
-    return lru_cache(maxsize=8)(lambda length: Pyramid(length, wavelet, levels))
+    return by_length(lambda length: Pyramid(length, wavelet, levels))
 
 
 def _filter_bank(wavelet: str) -> F64:

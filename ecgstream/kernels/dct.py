@@ -4,7 +4,6 @@ The samples are reordered, even ones rising and odd ones falling. For an even le
 paired into complex numbers, which halves the FFT.
 """
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +22,6 @@ class DctPlan(NamedTuple):
     shift: Complex  # the quarter-sample delay, with the scale that makes the transform orthonormal
 
 
-@lru_cache(maxsize=16)
 def plan_dct(length: int) -> DctPlan:
     """The tables for `length` samples."""
     k = np.arange(length // 2 + 1)

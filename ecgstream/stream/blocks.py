@@ -1,6 +1,8 @@
 """Decodes the payloads of trusted frames, many at a time."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from copy import copy
 from functools import partial
 from itertools import accumulate, groupby
 from typing import NamedTuple
@@ -9,6 +11,8 @@ import numpy as np
 
 from ecgstream.arrays import I32, Bools
 from ecgstream.codecs.base import Batch, Codec, untimed
+from ecgstream.errors import FormatError
+from ecgstream.limits import MAX_HELD_SAMPLES
 from ecgstream.model.gaps import Gap, GapCause, Run, mark
 from ecgstream.model.metadata import Metadata
 from ecgstream.stream.events import End
@@ -33,9 +37,14 @@ class BlockDecoder:
     def __init__(self, workers: int = 1) -> None:
         self.lap: Callable[[str], None] = untimed
         self._workers = checked_workers(workers)
-        self._header: Header
+        self.header: Header
         self._codec: Codec
         self._sound = False
+
+    def hand_over(self) -> "BlockDecoder":
+        """A decoder that goes on from here. If this one is used again, it awaits a restart."""
+        heir, self._sound = copy(self), False
+        return heir
 
     def decode(self, items: Iterable[Item]) -> Iterator[Decoded]:
         """The items, decoded. They start with a Header, and a restart point after it."""
@@ -47,14 +56,14 @@ class BlockDecoder:
             yield from self._decode_run(run)
             run = []
             if isinstance(item, Header):
-                self._header, self._codec = item, make_codec(item, self.lap)
+                self.header, self._codec = item, make_codec(item, self.lap)
             yield item
         yield from self._decode_run(run)
 
     def _decode_run(self, run: list[Frame]) -> Iterator[Block | Gap]:
         if not run:
             return
-        header, length = self._header, sum(frame.length for frame in run)
+        header, length = self.header, sum(frame.length for frame in run)
         samples = np.empty(length * sum(lead.rate_multiple for lead in header.leads), np.int32)
         batch = lay_out(header, samples, length, np.array([frame.restart for frame in run]))
         with_gaps = [(row, frame.runs) for row, frame in enumerate(run) if frame.runs]
@@ -79,7 +88,7 @@ class BlockDecoder:
     def _decode_payloads(self, run: list[Frame], batch: Batch) -> list[bool]:
         """Fill the batch. Says which frames are sound, as are those before them in their group."""
         shares = share_out(batch.restarts, self._workers)
-        codecs = [self._codec, *(make_codec(self._header) for _ in shares[1:])]
+        codecs = [self._codec, *(make_codec(self.header) for _ in shares[1:])]
         self._codec = codecs[-1]
         results = run_all(
             [
@@ -93,6 +102,18 @@ class BlockDecoder:
                 self._sound = sound[row] = sound[row] and (frame.restart or self._sound)
         self._sound = sound[-1]
         return sound
+
+
+@contextmanager
+def room_for(samples: int, remedy: str) -> Iterator[None]:
+    """Refuse to hold that many samples if they pass the limit, or the memory that there is."""
+    refusal = f"the bytes stand for {samples} samples, too many to hold at once: {remedy}"
+    if samples > MAX_HELD_SAMPLES:
+        raise FormatError(refusal)
+    try:
+        yield
+    except MemoryError:
+        raise FormatError(refusal) from None
 
 
 def cut(header: Header, signals: Sequence[I32], start: int, stop: int) -> list[I32]:

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from ecgstream.codecs.base import BOUND_MISSED, CAP_EXCEEDED
 from ecgstream.errors import InputError
 from ecgstream.model.gaps import Gap, list_gaps
-from ecgstream.stream.blocks import Block, BlockDecoder, cut
+from ecgstream.stream.blocks import Block, BlockDecoder, cut, room_for
 from ecgstream.stream.events import Event, Segment
 from ecgstream.stream.header import Header
-from ecgstream.stream.reader import FrameReader, Item
+from ecgstream.stream.reader import Frame, FrameReader, Item
 
 
 class Decoder:
@@ -22,7 +22,7 @@ class Decoder:
     def __init__(self, *, workers: int = 1) -> None:
         self._reader = FrameReader()
         self._blocks = BlockDecoder(workers)
-        self._header: Header
+        self._samples_a_step = 0  # of all leads, in one base sample
 
     @property
     def skipped_bytes(self) -> int:
@@ -30,36 +30,48 @@ class Decoder:
         return self._reader.skipped_bytes
 
     def feed(self, chunk: bytes) -> list[Event]:
-        """The events that these bytes complete."""
-        return self._events(self._reader.feed(checked_bytes(chunk)))
+        """The events that these bytes complete. A chunk that is refused counts as never fed."""
+        chunk = checked_bytes(chunk)
+        reader = self._reader.copy() if 0 in chunk else self._reader
+        items, samples, samples_a_step = reader.feed(chunk), 0, self._samples_a_step
+        for item in items:
+            if isinstance(item, Frame):
+                samples += item.length * samples_a_step
+            elif isinstance(item, Header):
+                samples_a_step = sum(lead.rate_multiple for lead in item.leads)
+        events: list[Event] = []
+        if items:
+            with room_for(samples, "feed fewer at a time"):
+                blocks = self._blocks.hand_over()
+                events += _events(blocks, items)
+            self._blocks = blocks
+        self._reader, self._samples_a_step = reader, samples_a_step
+        return events
 
     def close(self) -> list[Event]:
         """Say that no more bytes will come: gives the End of a stream that was cut short."""
-        return self._events(self._reader.close())
+        return list(_events(self._blocks, self._reader.close()))
 
-    def _events(self, items: list[Item]) -> list[Event]:
-        events: list[Event] = []
-        for item in self._blocks.decode(items):
-            if isinstance(item, Block):
-                events += self._segments(item)
-                continue
-            if isinstance(item, Header):
-                self._header = item
-            events.append(item)
-        return events
 
-    def _segments(self, block: Block) -> Iterator[Segment | Gap]:
-        header = self._header
-        for frame in block.frames:
-            first = frame.start - block.frames[0].start
-            signals = cut(header, block.signals, first, first + frame.length)
-            if frame.runs:
-                yield from list_gaps(signals, header.leads, frame.start)
-            segment = Segment._of(signals, header.fs, header.leads)
-            segment.start = frame.start
-            segment.bound_missed = bool(frame.notes & BOUND_MISSED)
-            segment.cap_exceeded = bool(frame.notes & CAP_EXCEEDED)
-            yield segment
+def _events(blocks: BlockDecoder, items: list[Item]) -> Iterator[Event]:
+    for item in blocks.decode(items):
+        if isinstance(item, Block):
+            yield from _segments(blocks.header, item)
+        else:
+            yield item
+
+
+def _segments(header: Header, block: Block) -> Iterator[Segment | Gap]:
+    for frame in block.frames:
+        first = frame.start - block.frames[0].start
+        signals = cut(header, block.signals, first, first + frame.length)
+        if frame.runs:
+            yield from list_gaps(signals, header.leads, frame.start)
+        segment = Segment._of(signals, header.fs, header.leads)
+        segment.start = frame.start
+        segment.bound_missed = bool(frame.notes & BOUND_MISSED)
+        segment.cap_exceeded = bool(frame.notes & CAP_EXCEEDED)
+        yield segment
 
 
 def checked_bytes(data: object) -> bytes:

@@ -20,6 +20,8 @@ _MICROSECOND = timedelta(microseconds=1)
 
 # In the order of the bits that say which of them follow.
 _LEAD_FIELDS = ("name", "gain", "baseline", "unit", "bits", "rate_multiple")
+# A preset is stored as its bounds. It is a method's last option, so its bit stays free.
+_NEVER_STORED = "quality"
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,9 @@ def read_header(fields: Fields) -> Header:
         leads = [Lead()]
         for _ in range(further_leads + 1):
             leads.append(_read_lead(fields, leads[-1]))
-        return Header(fs, tuple(leads[1:]), method, options, segment_samples, start_time)
+        header = Header(fs, tuple(leads[1:]), method, options, segment_samples, start_time)
+        make_codec(header)  # a method refuses here what it refuses to encode
+        return header
     except (InputError, OptionError) as error:
         raise FormatError(f"the stream's header is not valid: {error}") from error
 
@@ -108,7 +112,7 @@ def _pack_options(method: str, options: Mapping[str, Any]) -> bytes:
 def _read_options(fields: Fields, method: str) -> dict[str, Any]:
     declared = load_method(method).options
     present = fields.read_uint()
-    if present >> len(declared):
+    if present >> sum(option.name != _NEVER_STORED for option in declared):
         raise FormatError(f"the stream uses a newer option of {method}: upgrade ecgstream")
     options: dict[str, Any] = {}
     for position, option in enumerate(declared):

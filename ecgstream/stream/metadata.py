@@ -2,19 +2,20 @@
 
 import json
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import fields
-from itertools import accumulate, pairwise, starmap
+from itertools import accumulate, chain, pairwise, starmap
 from typing import Any
 
 from ecgstream.errors import FormatError, InputError
 from ecgstream.model.lead import is_finite
 from ecgstream.model.metadata import Annotation, Metadata
 
-MAX_JSON_BYTES = 1 << 24
+MAX_JSON_BYTES, MAX_JSON_MARKS = 1 << 24, 1 << 20
 # Small records, so that one damaged byte costs few annotations.
 _ANNOTATIONS_PER_RECORD = 4096
 _RAW_DEFLATE = -15
+_OBJECT_BYTES = 128
 _COLUMNS = {field.name: field.default for field in fields(Annotation) if field.name != "onset_s"}
 
 
@@ -28,7 +29,7 @@ def pack_metadata(metadata: Metadata, fs: float) -> Iterator[bytes]:
     for document in filter(None, documents):
         try:
             text = json.dumps(document, separators=(",", ":"), default=lambda value: value.item())
-            _from_document(json.loads(text), fs)  # never write what could not be read
+            _from_json(text.encode(), fs)  # never write what could not be read
         except (AttributeError, TypeError, ValueError) as error:
             raise InputError(f"the metadata cannot be stored: {error}") from error
         if len(text) > MAX_JSON_BYTES:
@@ -36,11 +37,12 @@ def pack_metadata(metadata: Metadata, fs: float) -> Iterator[bytes]:
         yield zlib.compress(text.encode(), 9, _RAW_DEFLATE)
 
 
-def read_metadata(content: bytes, fs: float) -> Metadata:
-    """The metadata in one record."""
+def read_metadata(content: bytes, fs: float) -> tuple[Metadata, int]:
+    """The metadata in one record, and about the bytes of memory that it takes."""
     try:
         text = zlib.decompressobj(_RAW_DEFLATE).decompress(content, MAX_JSON_BYTES)
-        return _from_document(json.loads(text), fs)
+        record = _from_json(text, fs)
+        return record, len(text) + _OBJECT_BYTES * (len(record.comments) + len(record.annotations))
     except (
         zlib.error,
         ArithmeticError,
@@ -51,6 +53,15 @@ def read_metadata(content: bytes, fs: float) -> Metadata:
         ValueError,
     ) as error:
         raise FormatError("a metadata record is not valid") from error
+
+
+def joined(records: Sequence[Metadata]) -> Metadata:
+    """All the records as one."""
+    return Metadata(
+        tuple(chain.from_iterable(record.comments for record in records)),
+        tuple(chain.from_iterable(record.annotations for record in records)),
+        next((record.measured_fs for record in reversed(records) if record.measured_fs), None),
+    )
 
 
 def _to_columns(annotations: tuple[Annotation, ...], fs: float) -> dict[str, list[Any]]:
@@ -66,20 +77,28 @@ def _to_columns(annotations: tuple[Annotation, ...], fs: float) -> dict[str, lis
     return columns
 
 
-def _from_document(document: dict[str, Any], fs: float) -> Metadata:
+def _from_json(text: bytes, fs: float) -> Metadata:
+    # Each stands for an object at most, and these can be counted before any is made.
+    if sum(map(text.count, b",[{")) > MAX_JSON_MARKS:
+        raise ValueError(f"it has over {MAX_JSON_MARKS} commas and opening brackets")
+    document = json.loads(text)
     columns = document.get("annotations", {"onset_s": []})
     if "step" in columns:
         columns["onset_s"] = [sample / fs for sample in accumulate(columns["step"])]
     for name, default in {"onset_s": 0.0, **_COLUMNS}.items():
-        if not all(_fits(value, default) for value in columns.get(name, [])):
+        if not _all_fit(columns.get(name, []), default):
             raise TypeError(f"an annotation's {name} is of the wrong type")
     count = len(columns["onset_s"])
     others = (columns.get(name, [default] * count) for name, default in _COLUMNS.items())
     annotations = tuple(starmap(Annotation, zip(columns["onset_s"], *others, strict=True)))
     comments, measured_fs = document.get("comments", []), document.get("measured_fs")
-    if not all(isinstance(comment, str) for comment in comments) or not _fits(measured_fs, None):
+    if not _all_fit(comments, "") or not _fits(measured_fs, None):
         raise TypeError("comments must be text and measured_fs a number")
     return Metadata(tuple(comments), annotations, measured_fs)
+
+
+def _all_fit(values: object, default: object) -> bool:
+    return isinstance(values, list) and all(_fits(value, default) for value in values)
 
 
 def _fits(value: object, default: object) -> bool:

@@ -3,6 +3,7 @@
 import zlib
 from collections import deque
 from collections.abc import Iterator
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,10 @@ from ecgstream.stream.metadata import read_metadata
 
 # How many restart points, gaps and records are remembered, to know a late or repeated frame.
 _MEMORY = 4096
+# Finding frames takes many bytes of memory for each byte of the stream.
+_SPLIT_BYTES = 1 << 18
+# A byte of DEFLATE can hold 500 annotations. They get this much memory, and more for each byte fed.
+_METADATA_BYTES, _METADATA_BYTES_A_BYTE = 1 << 28, 256
 
 
 class Frame(NamedTuple):
@@ -43,7 +48,7 @@ class FrameReader:
     def __init__(self) -> None:
         self.skipped_bytes = 0
         self._pending = bytearray()
-        self._offset = 0
+        self._offset = self._metadata_bytes = 0
         self._claimed_version: int | None = None
         self._saw_our_frame = False
         self._header: Header | None = None
@@ -60,16 +65,24 @@ class FrameReader:
         self._record_numbers: deque[int] = deque(maxlen=_MEMORY)
         self._records = 0
 
+    def copy(self) -> "FrameReader":
+        """A reader that goes on from here by itself."""
+        twin = copy(self)
+        for name in ("_pending", "_restart_checks", "_lost", "_record_numbers"):
+            setattr(twin, name, getattr(self, name).copy())
+        return twin
+
     def feed(self, chunk: bytes) -> list[Item]:
-        """The items that these bytes complete."""
+        """The items that these bytes complete. After a FormatError, feed it no more."""
         items: list[Item] = []
-        for offset, wire, frame in self._split(chunk):
-            is_preamble = len(wire) == len(frames.MAGIC) + 1 and wire.startswith(frames.MAGIC)
-            if is_preamble:
-                self._claimed_version = wire[-1]
-            elif wire and not self._accept(frame, offset, items):
-                self.skipped_bytes += len(wire) + 1
-            self._after_preamble = is_preamble
+        for at in range(0, len(chunk), _SPLIT_BYTES):
+            for offset, wire, frame in self._split(chunk[at : at + _SPLIT_BYTES]):
+                is_preamble = len(wire) == len(frames.MAGIC) + 1 and wire.startswith(frames.MAGIC)
+                if is_preamble:
+                    self._claimed_version = wire[-1]
+                elif not self._accept(frame, offset, items):
+                    self.skipped_bytes += len(wire) + 1
+                self._after_preamble = is_preamble
         return items
 
     def close(self) -> list[Item]:
@@ -92,6 +105,9 @@ class FrameReader:
 
     def _split(self, chunk: bytes) -> Iterator[tuple[int, bytes, bytes]]:
         """The offset, the bytes on the wire and the unstuffed bytes of each delimited frame."""
+        if not self._pending:  # a file that was never finished may end in any number of zeros
+            size, chunk = len(chunk), chunk.lstrip(b"\0")
+            self._offset += size - len(chunk)
         whole = chunk.rfind(0) + 1
         if not whole:
             self._pending += chunk
@@ -110,7 +126,8 @@ class FrameReader:
         plain = out.tobytes()
         wire_at = at = 0
         for wire_end, end in zip(wire_ends.tolist(), ends.tolist(), strict=True):
-            yield offset + wire_at, data[wire_at:wire_end], plain[at:end]
+            if wire_at < wire_end:
+                yield offset + wire_at, data[wire_at:wire_end], plain[at:end]
             wire_at, at = wire_end + 1, end
 
     def _accept(self, frame: bytes, offset: int, items: list[Item]) -> bool:
@@ -133,7 +150,7 @@ class FrameReader:
         if body[0] < frames.END:
             return self._restart(body, check, offset, items)
         try:
-            return self._record(body[0], Fields(body[1:]), items)
+            return self._record(body[0], Fields(body[1:]), offset, items)
         except FormatError:
             return False
 
@@ -193,16 +210,19 @@ class FrameReader:
         forgotten = len(self._restart_checks) == _MEMORY and 0 < start < self._restart_checks[0][0]
         return forgotten or any(gap.start <= start < gap.start + gap.length for gap in self._lost)
 
-    def _record(self, kind: int, fields: Fields, items: list[Item]) -> bool:
+    def _record(self, kind: int, fields: Fields, offset: int, items: list[Item]) -> bool:
         if kind > frames.METADATA:
             return True  # optional, and unknown to this version
         if self._header is None or self._ended:
             return False
         if kind == frames.METADATA:
             number = fields.read_uint()
-            if number in self._record_numbers:
+            room = _METADATA_BYTES + _METADATA_BYTES_A_BYTE * offset
+            if number in self._record_numbers or self._metadata_bytes > room:
                 return False
-            items.append(read_metadata(fields.rest(), self._header.fs))
+            record, size = read_metadata(fields.rest(), self._header.fs)
+            items.append(record)
+            self._metadata_bytes += size
             self._record_numbers.append(number)
             self._records += 1
             return True

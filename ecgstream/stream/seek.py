@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import chain
 
 from ecgstream.codecs.base import BOUND_MISSED
 from ecgstream.errors import FormatError
@@ -11,6 +10,7 @@ from ecgstream.model.metadata import Metadata
 from ecgstream.stream.events import End
 from ecgstream.stream.frames import PREAMBLE
 from ecgstream.stream.header import Header
+from ecgstream.stream.metadata import joined
 from ecgstream.stream.reader import Frame, FrameReader, Item
 
 # Gives `count` bytes from an offset.
@@ -41,11 +41,7 @@ class Outline:
     @property
     def metadata(self) -> Metadata:
         """All its records as one."""
-        return Metadata(
-            tuple(chain.from_iterable(record.comments for record in self.records)),
-            tuple(chain.from_iterable(record.annotations for record in self.records)),
-            next((r.measured_fs for r in reversed(self.records) if r.measured_fs), None),
-        )
+        return joined(self.records)
 
 
 def read_items(

@@ -1,27 +1,25 @@
 """A whole recording in one call."""
 
 import warnings
-from functools import reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ecgstream.arrays import I32
 from ecgstream.codecs.base import BOUND_MISSED
 from ecgstream.codecs.registry import DEFAULT_METHOD
 from ecgstream.errors import EcgStreamWarning, FormatError, InputError, OptionError
 from ecgstream.model.gaps import Gap, mark
 from ecgstream.model.metadata import Metadata
 from ecgstream.model.recording import Recording
-from ecgstream.stream.blocks import Block, BlockDecoder
+from ecgstream.stream.blocks import Block, BlockDecoder, room_for
 from ecgstream.stream.decoder import checked_bytes
 from ecgstream.stream.encoder import Encoder
 from ecgstream.stream.events import End
 from ecgstream.stream.header import Header
+from ecgstream.stream.metadata import joined
 from ecgstream.stream.reader import Frame, FrameReader, Item
-
-# A few bytes can claim any length of signal or gap. This much is 4 GiB in memory.
-_MOST_SAMPLES = 1 << 30
 
 
 def encode(
@@ -66,21 +64,11 @@ def decode(data: bytes, *, workers: int = 1) -> Recording:
     reader = FrameReader()
     items = reader.feed(checked_bytes(data)) + reader.close()
     header, end = _only_stream(items)
-    if end.length * sum(lead.rate_multiple for lead in header.leads) > _MOST_SAMPLES:
-        raise FormatError(
-            f"the stream spans {end.length} samples, too many to hold at once: use a Decoder"
-        )
-    signal_items = [item for item in items if not isinstance(item, Metadata)]
-    parts = [p for p in BlockDecoder(workers).decode(signal_items) if isinstance(p, Block | Gap)]
-    signals = []
-    for index, lead in enumerate(header.leads):
-        pieces = [
-            part.signals[index]
-            if isinstance(part, Block)
-            else np.full(part.length * lead.rate_multiple, mark(part.cause), np.int32)
-            for part in parts
-        ] or [np.empty(0, np.int32)]
-        signals.append(pieces[0] if len(pieces) == 1 else np.concatenate(pieces))
+    blocks = BlockDecoder(workers)
+    with room_for(end.length * sum(lead.rate_multiple for lead in header.leads), "use a Decoder"):
+        decoded = blocks.decode(item for item in items if not isinstance(item, Metadata))
+        parts = [part for part in decoded if isinstance(part, Block | Gap)]
+        signals = [_lead(parts, i, lead.rate_multiple) for i, lead in enumerate(header.leads)]
     losses = describe_losses(
         end,
         lost_samples=sum(part.length for part in parts if isinstance(part, Gap)),
@@ -89,7 +77,7 @@ def decode(data: bytes, *, workers: int = 1) -> Recording:
     )
     if losses:
         warnings.warn(losses, EcgStreamWarning, stacklevel=2)
-    metadata = reduce(Metadata.merged, (i for i in items if isinstance(i, Metadata)), Metadata())
+    metadata = joined([item for item in items if isinstance(item, Metadata)])
     return Recording._of(signals, header.fs, header.leads, header.start_time, metadata)
 
 
@@ -103,6 +91,18 @@ def describe_losses(end: End, lost_samples: int, skipped_bytes: int, bounds_miss
         f"{bounds_missed} segments exceed the error bound, to keep the bit-rate cap": bounds_missed,
     }
     return "; ".join(text for text, happened in losses.items() if happened)
+
+
+def _lead(parts: list[Block | Gap], index: int, rate_multiple: int) -> I32:
+    if len(parts) == 1 and isinstance(parts[0], Block):
+        return parts[0].signals[index]
+    pieces = (
+        part.signals[index]
+        if isinstance(part, Block)
+        else np.broadcast_to(np.int32(mark(part.cause)), part.length * rate_multiple)
+        for part in parts
+    )
+    return np.concatenate([np.empty(0, np.int32), *pieces])
 
 
 def _only_stream(items: list[Item]) -> tuple[Header, End]:
