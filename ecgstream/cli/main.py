@@ -1,5 +1,6 @@
 """Finds the commands, and turns every error into one line and an exit status."""
 
+import gc
 import os
 import sys
 import warnings
@@ -15,7 +16,8 @@ from ecgstream.errors import EcgStreamError, EcgStreamWarning, OptionError
 # Each is a module here with a function of the same name. Modules import what is heavy inside it.
 COMMANDS = (
     *("demo", "record", "receive", "replay", "ports"),
-    *("encode", "decode", "info", "compare", "opinion"),
+    *("encode", "decode", "info", "compare", "opinion", "batch"),
+    *("view", "plot", "report", "simulate", "latency"),
 )
 
 _FAILURE, _WRONG_CALL, _INTERRUPTED = 1, 2, 130
@@ -74,4 +76,8 @@ def run(arguments: Sequence[str]) -> int:
 
 def main() -> NoReturn:
     """The `ecgstream` program."""
-    sys.exit(run(sys.argv[1:]))
+    # Numba and pandas make a million objects that stay. Sweeping them took a quarter of a command.
+    gc.set_threshold(100_000)
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)
