@@ -1,0 +1,36 @@
+"""Damaged frames, payloads, captures and tables, read by kernels that check every index.
+
+tests/fuzz has the rounds, and runs a few of them. A crash, a hang, an error that is not ours or a
+wrong sample passed as valid ends the run.
+"""
+
+from tempfile import TemporaryDirectory
+
+from bench.harness import Report
+from ecgstream.codecs.registry import METHODS
+from tests.fuzz.checked import fuzz
+
+_OTHERS = {
+    "frames": ("damaged frames", 1_000_000),
+    "fields": ("streams with damaged headers, flags and records", 20_000),
+    "commands": ("such streams through info and decode", 1_000),
+    "boards": ("damaged captures of boards", 10_000),
+    "tables": ("damaged text tables", 10_000),
+}
+
+
+def measure(report: Report) -> None:
+    """Count what was survived."""
+    payloads = {method: 100_000 if method == "beat" else 10_000 for method in METHODS}
+    counts = payloads | {target: count for target, (_, count) in _OTHERS.items()}
+    with TemporaryDirectory() as cache:
+        tallies = fuzz(counts, cache, seed=1)
+    for target, (name, count) in _OTHERS.items():
+        report.figure(f"{name}, with no fault", tallies[target]["tried"], at_least=count)
+    report.figure("segments that came through, all right", tallies["frames"]["segments"])
+    for method, count in payloads.items():
+        tally = tallies[method]
+        report.figure(f"{method}: mutated payloads, with no fault", tally["tried"], at_least=count)
+        report.figure(f"{method}: of those, still sound", tally["sound"])
+    report.figure("beat: read alike by the plain decoder", tallies["beat"]["compared"])
+    report.figure("beat: of those, still sound", tallies["beat"]["compared sound"])

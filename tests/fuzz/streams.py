@@ -1,0 +1,227 @@
+"""Rounds of fuzzing on the frozen vectors. Each returns what to add to its tally."""
+
+import json
+from contextlib import redirect_stderr, redirect_stdout, suppress
+from dataclasses import replace
+from functools import cache, partial
+from io import BytesIO, StringIO, TextIOWrapper
+from itertools import pairwise
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+import ecgstream
+from ecgstream import Decoder, End, FormatError, Gap, GapCause, Header, Lead, Segment
+from ecgstream.cli.main import run
+from ecgstream.codecs.options import Choice, Number
+from ecgstream.codecs.registry import METHODS, load_method
+from ecgstream.limits import SAMPLE_MAX, SAMPLE_MIN
+from ecgstream.model.gaps import is_valid
+from ecgstream.stream.frames import PREAMBLE
+from tests.conformance.frozen import VECTORS
+from tests.fuzz import forge
+from tests.plain_decoder.cases import as_lists
+from tests.plain_decoder.container import Stream
+
+APART = {
+    name: forge.taken_apart(data)
+    for name, data in VECTORS.items()
+    if "damaged" not in name and "no-samples" not in name
+}
+RATES = 1e-6, 0.4, 25, 63, 64, 65, 111, 112, 360, 361, 1000, 2**14, 2**14 + 1, 2**21, 1e9
+VALUES = None, True, -1, 0.5, 10**30, 10**400, float("nan"), "", "\ud800", [], {}, [[]], ["a"], [1]
+COLUMNS = "onset_s", "step", "text", "symbol", "source", "subtype", "channel", "duration_s"
+
+
+def events_of(data, rng):
+    """From chunks of any size. They must tile the time, and hold only samples and gaps."""
+    cuts = sorted(rng.randint(0, len(data)) for _ in range(rng.choice([0, 0, 1, 5])))
+    decoder, chunks = Decoder(), (data[a:b] for a, b in pairwise([0, *cuts, len(data)]))
+    events = [event for chunk in chunks for event in decoder.feed(chunk)] + decoder.close()
+    at = gap_end = 0
+    for event in events:
+        if isinstance(event, Header):
+            at = gap_end = 0
+        elif isinstance(event, Gap) and event.lead is None:  # lost, or within the next segment
+            gap_end = event.start + event.length if event.start == max(at, gap_end) else gap_end
+        elif isinstance(event, Segment):
+            assert at <= event.start <= max(at, gap_end)
+            at = event.start + len(event)
+            for signal in event._signals:
+                assert np.array_equal(is_valid(signal), signal >= SAMPLE_MIN)
+                assert signal.max() <= SAMPLE_MAX
+        elif isinstance(event, End):
+            assert event.length == max(at, gap_end)
+    assert isinstance(events[-1], End)
+    return events
+
+
+def segments_of(events):
+    """The samples of each, with the marks of gaps, by its start."""
+    segments = (event for event in events if isinstance(event, Segment))
+    return {s.start: b"".join(signal.tobytes() for signal in s._signals) for s in segments}
+
+
+@cache
+def _intact(name):
+    return segments_of(Decoder().feed(VECTORS[name]))
+
+
+def damaged_frames(rng):
+    """Whatever is passed as signal must be what the whole stream has in that place."""
+    (name,) = rng.choices(list(APART), [len(frames) for _, frames in APART.values()])
+    wires = [wire + b"\0" for wire in VECTORS[name].split(b"\0")[1:] if wire]
+    hit = rng.sample(range(len(wires)), rng.randint(1, rng.choice([2, len(wires)])))
+    sent = [[wire] for wire in wires]
+    for at in hit:
+        wire, elsewhere = sent[at].pop(0), rng.choice(sent)
+        match rng.randrange(10):
+            case 0:
+                pass
+            case 1:
+                elsewhere.append(wire)
+            case 2:
+                sent[at].insert(0, wire)
+                elsewhere.append(wire)
+            case 3:  # it runs into the next, or only its end arrives
+                sent[at].insert(0, rng.choice([wire[: -rng.randint(1, 6)], wire[-6:], wire[-5:]]))
+            case _:
+                sent[at].insert(0, forge.mutated(wire, rng))
+    try:
+        events = events_of(PREAMBLE + b"".join(b"".join(place) for place in sent), rng)
+    except FormatError:
+        return {"tried": len(hit), "refused": 1}
+    assert all(event == APART[name][0] for event in events if isinstance(event, Header))
+    segments = [event for event in events if isinstance(event, Segment)]
+    assert all(segments_of([segment]).items() <= _intact(name).items() for segment in segments)
+    return {"tried": len(hit), "segments": len(segments)}
+
+
+def _group(method, rng):
+    """The header, payloads and gaps of the first frames from a restart point."""
+    header, frames = rng.choice([parts for parts in APART.values() if parts[0].method == method])
+    first = rng.choice([at for at, frame in enumerate(frames) if frame.restart])
+    frames = frames[first : first + rng.choice([1, 2, 3, 8])]
+    whole = [frame for frame in frames if frame.length == header.segment_samples]
+    if not whole:
+        header, whole = replace(header, segment_samples=frames[0].length), frames
+    return header, [frame.payload for frame in whole], [frame.runs for frame in whole]
+
+
+def _reshaped(header, count, rng):
+    """Another header, and the gaps of `count` segments, for the same payloads."""
+    options = {}
+    for option in load_method(header.method).options:
+        if isinstance(option, Number) and rng.random() < 0.3:
+            ends = option.lowest, option.highest, rng.randint(2, 20)
+            options[option.name] = min(rng.choice(ends), option.highest)
+        elif isinstance(option, Choice) and option.name == "wavelet":
+            options[option.name] = rng.choice(option.names)
+    changes = {
+        "fs": rng.choice(RATES),
+        "segment_samples": rng.choice([rng.randint(1, 70), rng.randint(1, 3000)]),
+        "leads": tuple(
+            Lead(rate_multiple=rng.choice([1, 1, 1, 2, 3])) for _ in range(rng.choice([1, 2, 11]))
+        ),
+        "options": options,
+    }
+    header = replace(header, **{key: new for key, new in changes.items() if rng.random() < 0.4})
+
+    def gaps(size):
+        length = rng.choice([0, 0, size, size - 1, rng.randint(0, size)])
+        return [(rng.randint(0, size - length), length, GapCause.LEAD_OFF)] if length else []
+
+    sizes = [header.segment_samples * lead.rate_multiple for lead in header.leads]
+    return header, [rng.choice([None, [gaps(size) for size in sizes]]) for _ in range(count)]
+
+
+def mutated_payload(method, rng):
+    """One payload of a group is damaged behind a valid check, and may meet another header."""
+    header, payloads, runs = _group(method, rng)
+    at = rng.randrange(len(payloads))
+    payloads[at] = forge.mutated(payloads[at], rng)
+    if rng.random() < 0.3:
+        header, runs = _reshaped(header, len(payloads), rng)
+    data = forge.stream(header, payloads, runs)
+    try:
+        events = events_of(data, rng)
+    except FormatError:  # the method has no use for that header
+        return {"refused": 1}
+    segments = segments_of(events)
+    for event in events:  # a decoded sample must never read as a gap
+        if isinstance(event, Segment):
+            gaps = runs[event.start // header.segment_samples] or []
+            missing = sum(length for lead in gaps for _, length, _ in lead)
+            assert sum((~is_valid(signal)).sum() for signal in event._signals) == missing
+    tally = {"tried": 1, "sound": int(at * header.segment_samples in segments)}
+    if tally["sound"] and rng.random() < 0.2:  # memory that was never written would differ
+        assert segments_of(events_of(data, rng)) == segments
+    size = len(payloads) * header.segment_samples * len(header.leads)
+    if method == "beat" and rng.random() < 100 / (size + 1000):
+        assert Stream(data).leads == as_lists(ecgstream.decode(data))
+        tally |= {"compared": 1, "compared sound": tally["sound"]}
+    return tally
+
+
+def forged_metadata(rng):
+    def spoilt(value):
+        return rng.choice(VALUES) if rng.random() < 0.1 else value
+
+    columns = {
+        name: spoilt([spoilt("N" if name in COLUMNS[2:5] else 1) for _ in range(2)])
+        for name in [rng.choice(COLUMNS[:2]), *rng.sample(COLUMNS, 2)]
+    }
+    document = {"comments": [spoilt("a")], "measured_fs": 360, "annotations": columns}
+    text = json.dumps(spoilt({key: spoilt(value) for key, value in document.items()})).encode()
+    return forge.mutated(text, rng) if rng.random() < 0.2 else text
+
+
+def forged_stream(rng):
+    """Headers, flags, records and the end are damaged behind valid checks."""
+    header, payloads, runs = _group(rng.choice([*METHODS, *["beat"] * 9]), rng)
+    *segments, end = (
+        forge.mutated(body[:48], rng) + body[48:] if rng.random() < 0.4 else body
+        for body in (
+            *forge.bodies(header, payloads, runs),
+            forge.ending(len(payloads) * header.segment_samples, 1),
+        )
+    )
+    others = map(forge.standalone, [forge.record_body(0, forged_metadata(rng)), end])
+    return b"".join([PREAMBLE, *forge.group(*segments), *others])
+
+
+def forged_fields(rng):
+    data, tally = forged_stream(rng), {"tried": 1, "refused": 1}
+    with suppress(FormatError):
+        if events_of(data, rng)[-1].length < 2**20:
+            ecgstream.decode(data)
+        tally["refused"] = 0
+    return tally
+
+
+def forged_file(rng):
+    """The commands succeed, or fail in one line and leave no file behind."""
+    with TemporaryDirectory() as folder:
+        path = Path(folder, "in.ecgs")
+        path.write_bytes(forged_stream(rng))
+        output = Path(folder, "out." + rng.choice(["hea", "edf", "bdf", "csv", "npy"]))
+        start_s = rng.choice([0, 0, 0.001])
+        for arguments in (
+            ["info", path, *rng.choice([[], ["--json"]])],
+            ["decode", path, "-o", output, "--start", start_s, "--end", 0.5],
+        ):
+            out = TextIOWrapper(BytesIO(), "utf-8")
+            with redirect_stdout(out), redirect_stderr(StringIO()) as err:
+                status = run(list(map(str, arguments)))
+            assert status == 0 or (status == 1 and err.getvalue().count("error: ") == 1)
+        assert status == 0 or list(Path(folder).iterdir()) == [path]
+    return {"tried": 1, "refused": status}
+
+
+TARGETS = {
+    "commands": forged_file,
+    "frames": damaged_frames,
+    "fields": forged_fields,
+    **{method: partial(mutated_payload, method) for method in METHODS},
+}
