@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench firmware clean
 
 demo: $(VENV)/.has-base
 	$(BIN)/ecgstream demo
@@ -18,6 +18,9 @@ lint: $(VENV)/.has-lint
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m bench
+
+firmware: $(VENV)/.has-base
+	$(BIN)/python -m firmware_sim.check_firmware
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info

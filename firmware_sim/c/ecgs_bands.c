@@ -3,6 +3,10 @@
 
 enum { GROUP = 8, FIRST_HIGH_OCTAVE = 5 };
 
+int64_t ecgs_step_q12(int step_code) {
+    return (int64_t)QUARTER_OCTAVES_Q8[step_code & 3] << ((step_code >> 2) + 2);
+}
+
 Grid ecgs_grid(int32_t length, int levels, int step_code, int32_t peak) {
     return (Grid){length, clamp32(levels, 0, bit_length32((uint32_t)length - 1)), step_code, peak};
 }
@@ -10,7 +14,7 @@ Grid ecgs_grid(int32_t length, int levels, int step_code, int32_t peak) {
 /* Band `index`, from 0 for the approximation to grid->levels for the finest details. */
 Band ecgs_band(const Encoder *e, const Grid *grid, int index) {
     int level = grid->levels - index;
-    Band band = {step_q12(grid->step_code), 0, 1 << level, 0, MAX_LEVELS, APPROXIMATION};
+    Band band = {ecgs_step_q12(grid->step_code), 0, 1 << level, 0, MAX_LEVELS, APPROXIMATION};
     if (index) {
         band.first = 1 << level;
         band.stride = 2 << level;
@@ -25,7 +29,8 @@ Band ecgs_band(const Encoder *e, const Grid *grid, int index) {
 
 static int32_t activity_q8(const Lead *lead, const Grid *grid, int level) {
     if (grid->peak >= 0) return 0;
-    int64_t ratio_q8 = ecgs_floor_div(lead->activity[level] << 8, step_q12(grid->step_code));
+    int64_t ratio_q8 =
+        ecgs_floor_div(lead->by_mode.activity[level] << 8, ecgs_step_q12(grid->step_code));
     return (int32_t)min64(ratio_q8, 1 << 22);
 }
 
@@ -44,10 +49,10 @@ void ecgs_open_context(const Encoder *e, const Lead *lead, const Grid *grid, int
     context->parent_stride = parent.stride;
     context->last_parent = parent.count - 1;
     context->halved = index > 1;
-    if (is_template || e->track.beat_count) {
-        int64_t size = step_q12(grid->step_code);
+    if (is_template || e->track->beat_count) {
+        int64_t size = ecgs_step_q12(grid->step_code);
         context->shape = e->signal;
-        context->shape_scale = ((int64_t)ROOTS_Q4[max32(band.level, 1)] << 39) / size;
+        context->shape_scale = ecgs_floor_div((int64_t)ROOTS_Q4[max32(band.level, 1)] << 39, size);
         context->shape_cap = size >> 3;
     }
 }
@@ -75,7 +80,7 @@ int32_t ecgs_known_q10(const Grid *grid, const Band *band, const Context *contex
 /* Returns the sum of the levels' sizes. */
 static int64_t put_band(Encoder *e, const Grid *grid, const Band *band, const Context *context,
                         const int32_t *levels) {
-    int32_t last = 0, second = 0, sign = 0, quiet_q10 = e->track.beat_count ? 128 : 512;
+    int32_t last = 0, second = 0, sign = 0, quiet_q10 = e->track->beat_count ? 128 : 512;
     int64_t total = 0;
     for (int32_t first = 0; first < band->count; first += GROUP) {
         const int32_t *group = levels + band->first + first * band->stride;
@@ -119,8 +124,9 @@ void ecgs_put_levels(Encoder *e, Lead *lead, const Grid *grid, const int32_t *le
             total = put_band(e, grid, &band, &context, levels);
         }
         if (e->learning && grid->peak < 0) {
-            int64_t mean = ecgs_floor_div(total << 8, band.count) * step_q12(grid->step_code) >> 8;
-            int64_t *activity = &lead->activity[band.level];
+            int64_t mean =
+                ecgs_floor_div(total << 8, band.count) * ecgs_step_q12(grid->step_code) >> 8;
+            int64_t *activity = &lead->by_mode.activity[band.level];
             *activity += (mean - *activity) >> (grid->length >= 4 * e->rate ? 1 : 2);
         }
     }

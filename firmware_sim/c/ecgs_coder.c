@@ -6,7 +6,8 @@
 
 static void carry(Encoder *e) {
     if (!e->learning || e->coder.at > e->room) return;
-    for (int32_t at = e->coder.at - 1; at >= 0 && ++e->data[at] == 0; at--) {}
+    for (int32_t at = e->coder.at - 1; at >= 0 && ++e->data[at] == 0; at--) {
+    }
 }
 
 static void shift_out(Encoder *e) {
@@ -19,7 +20,7 @@ static void shift_out(Encoder *e) {
     } while (coder->width < BOTTOM);
 }
 
-static inline void narrow_to(Encoder *e, uint32_t offset, uint32_t width) {
+INLINE void narrow_to(Encoder *e, uint32_t offset, uint32_t width) {
     e->coder.width = width;
     e->coder.low += offset;
     if (e->coder.low < offset) carry(e);
@@ -38,18 +39,16 @@ int32_t ecgs_finish_code(Encoder *e) {
     return at;
 }
 
-static inline void put_bit(Encoder *e, int model, bool bit, int rate) {
-    uint32_t zero = e->models[model], split = (e->coder.width >> 15) * (zero >> 1);
-    if (bit) {
-        if (e->learning) e->models[model] = (uint16_t)(zero - (zero >> rate));
-        narrow_to(e, split, e->coder.width - split);
-    } else {
-        if (e->learning) e->models[model] = (uint16_t)(zero + ((0xFFFF - zero) >> rate));
-        narrow_to(e, 0, split);
-    }
+INLINE void put_bit(Encoder *e, uint16_t *model, bool bit, int rate, bool learning) {
+    uint32_t zero = *model, split = (e->coder.width >> 15) * (zero >> 1);
+    if (learning)
+        *model = (uint16_t)(bit ? zero - (zero >> rate) : zero + ((0xFFFF - zero) >> rate));
+    narrow_to(e, bit ? split : 0, bit ? e->coder.width - split : split);
 }
 
-void ecgs_put_bit(Encoder *e, int model, bool bit, int rate) { put_bit(e, model, bit, rate); }
+void ecgs_put_bit(Encoder *e, int model, bool bit, int rate) {
+    put_bit(e, e->models + model, bit, rate, e->learning);
+}
 
 void ecgs_put_plain(Encoder *e, uint32_t value, int count) {
     while (count > 0) {
@@ -60,22 +59,50 @@ void ecgs_put_plain(Encoder *e, uint32_t value, int count) {
     }
 }
 
-void ecgs_put_magnitude(Encoder *e, int model, int plain_bits, uint32_t magnitude) {
-    uint32_t high = magnitude >> plain_bits, ones = MIN(high, UNARY_ESCAPE);
-    for (uint32_t i = 0; i < ones; i++) put_bit(e, model + (int)MIN(i, PLACES - 1), 1, NUMBER_RATE);
-    if (high < UNARY_ESCAPE) {
-        put_bit(e, model + (int)MIN(high, PLACES - 1), 0, NUMBER_RATE);
-    } else {
-        int bits = bit_length32(high - UNARY_ESCAPE + 1) - 1;
-        ecgs_put_plain(e, (uint32_t)bits, 5);
-        ecgs_put_plain(e, high - UNARY_ESCAPE + 1, bits);
-    }
-    if (plain_bits) ecgs_put_plain(e, magnitude, plain_bits);
+INLINE int first_model(int table, int32_t expected_q10, int *plain_bits) {
+    uint32_t expected = (uint32_t)max32(expected_q10, 2);
+    int low_bits = bit_length32(expected) - 2;
+    *plain_bits = max32(low_bits - 10, 0);
+    return (table * CONTEXTS + 2 * min32(low_bits, 11) + (int)(expected >> low_bits & 1)) * PLACES;
+}
+
+int ecgs_first_model(int table, int32_t expected_q10) {
+    int plain_bits;
+    return first_model(table, expected_q10, &plain_bits);
+}
+
+APART void put_unary(Encoder *e, int model, uint32_t high) {
+    for (uint32_t i = 0; i <= high && i < UNARY_ESCAPE; i++)
+        ecgs_put_bit(e, model + (int)MIN(i, PLACES - 1), i < high, NUMBER_RATE);
+    if (high < UNARY_ESCAPE) return;
+    int bits = bit_length32(high - UNARY_ESCAPE + 1) - 1;
+    ecgs_put_plain(e, (uint32_t)bits, 5);
+    ecgs_put_plain(e, high - UNARY_ESCAPE + 1, bits);
 }
 
 void ecgs_put_unsigned(Encoder *e, int table, int32_t expected_q10, int32_t value) {
-    int plain_bits, model = first_model(table, max32(expected_q10, 0), &plain_bits);
-    ecgs_put_magnitude(e, model, plain_bits, (uint32_t)value);
+    int plain_bits, model = first_model(table, expected_q10, &plain_bits);
+    put_unary(e, model, (uint32_t)value >> plain_bits);
+    if (plain_bits) ecgs_put_plain(e, (uint32_t)value, plain_bits);
+}
+
+/* ecgs_put_signed for PREDICTIVE, made for speed. 2^more_plain_bits scales what is expected. */
+void ecgs_put_sample(Encoder *e, int32_t units, int32_t expected_q10, int more_plain_bits) {
+    int plain_bits, first = first_model(SAMPLES, expected_q10, &plain_bits);
+    plain_bits += more_plain_bits;
+    uint32_t size = (uint32_t)abs32(units), high = size >> plain_bits;
+    if (high < PLACES) {
+        uint16_t *model = e->models + first, *last = model + high;
+        if (high) do
+                put_bit(e, model, 1, NUMBER_RATE, true);
+            while (++model != last);
+        put_bit(e, model, 0, NUMBER_RATE, true);
+    } else {
+        put_unary(e, first, high);
+    }
+    if (plain_bits) ecgs_put_plain(e, size, plain_bits);
+    uint32_t half = e->coder.width >> 1;
+    if (units) narrow_to(e, half & (uint32_t)(units >> 31), half);
 }
 
 void ecgs_put_signed(Encoder *e, int table, int32_t expected_q10, int32_t value) {
@@ -85,7 +112,7 @@ void ecgs_put_signed(Encoder *e, int table, int32_t expected_q10, int32_t value)
 
 /* Returns the number as the decoder reads it. */
 int64_t ecgs_put_large(Encoder *e, uint64_t value) {
-    int bits = bit_length(value) & 31;
+    int bits = ecgs_bit_length(value) & 31;
     uint32_t top = 1u << bits >> 1;
     ecgs_put_plain(e, (uint32_t)bits, 5);
     ecgs_put_plain(e, (uint32_t)value, bits - 1);

@@ -11,7 +11,9 @@ typedef struct {
     uint32_t crc;
 } Frame;
 
-static Frame open_frame(Encoder *e, uint32_t seed) { return (Frame){e, (uint8_t *)e->scratch, 1, ~seed}; }
+static Frame open_frame(Encoder *e, uint32_t seed) {
+    return (Frame){e, (uint8_t *)e->scratch, 1, ~seed};
+}
 
 static void send_block(Frame *f, int code) {
     f->block[0] = (uint8_t)code;
@@ -49,23 +51,37 @@ static void put_uint(Frame *f, uint64_t value) {
 
 static void put_number(Frame *f, Number number) {
     Number whole = number;
-    for (; whole.exponent > 0 && abs64(whole.digits) < 1000000000; whole.exponent--) whole.digits *= 10;
+    for (; whole.exponent > 0 && abs64(whole.digits) < 1000000000; whole.exponent--)
+        whole.digits *= 10;
     if (abs64(whole.digits) < 1000000000) number = whole;
     bool written = number.exponent > 0 || number.exponent <= -WRITTEN_EXPONENT;
-    put_uint(f, zigzag(number.digits) << 3 | (uint64_t)(written ? WRITTEN_EXPONENT : -number.exponent));
+    put_uint(
+        f, zigzag(number.digits) << 3 | (uint64_t)(written ? WRITTEN_EXPONENT : -number.exponent));
     if (written) put_uint(f, zigzag(number.exponent));
 }
 
 static const char *text_of(const char *text) { return text ? text : ""; }
 
+/* The C library's string functions are made for speed, and would take a kilobyte of flash. */
+size_t ecgs_text_size(const char *text) {
+    const volatile char *end = text = text_of(text);
+    while (*end) end++;
+    return (size_t)(end - text);
+}
+
+static bool same_text(const char *a, const char *b) {
+    for (a = text_of(a), b = text_of(b); *a && *a == *b; a++) b++;
+    return *a == *b;
+}
+
 static void put_text(Frame *f, const char *text) {
     for (size_t i = 0; i < sizeof COMMON_TEXTS / sizeof *COMMON_TEXTS; i++) {
-        if (strcmp(text, COMMON_TEXTS[i]) == 0) {
+        if (same_text(text, COMMON_TEXTS[i])) {
             put_uint(f, 2 * i);
             return;
         }
     }
-    put_uint(f, 2 * strlen(text) + 1);
+    put_uint(f, 2 * ecgs_text_size(text) + 1);
     while (*text) put_byte(f, (uint8_t)*text++);
 }
 
@@ -75,15 +91,15 @@ static bool differ(ecgs_decimal a, ecgs_decimal b) {
 }
 
 static void put_lead(Frame *f, const ecgs_lead *lead, const ecgs_lead *previous) {
-    bool name = strcmp(text_of(lead->name), text_of(previous->name));
-    bool unit = strcmp(text_of(lead->unit), text_of(previous->unit));
+    bool name = !same_text(lead->name, previous->name);
+    bool unit = !same_text(lead->unit, previous->unit);
     bool gain = differ(lead->gain, previous->gain), bits = lead->bits != previous->bits;
     bool baseline = differ(lead->baseline, previous->baseline);
     put_byte(f, (uint32_t)(name | gain << 1 | baseline << 2 | unit << 3 | bits << 4));
-    if (name) put_text(f, text_of(lead->name));
+    if (name) put_text(f, lead->name);
     if (gain) put_number(f, ecgs_number(lead->gain));
     if (baseline) put_number(f, ecgs_number(lead->baseline));
-    if (unit) put_text(f, text_of(lead->unit));
+    if (unit) put_text(f, lead->unit);
     if (bits) put_uint(f, lead->bits);
 }
 
@@ -105,7 +121,8 @@ static void put_header(Frame *f, const ecgs_config *c) {
     put_uint(f, (uint32_t)(c->lead_count - 1) << 2 | c->time_kind);
     if (c->time_kind != ECGS_NO_TIME) put_uint(f, zigzag(c->start_us));
     if (c->time_kind == ECGS_ZONED_TIME) put_uint(f, zigzag(c->utc_offset_s));
-    for (int i = 0; i < c->lead_count; i++) put_lead(f, ecgs_description(c, i), ecgs_description(c, i - 1));
+    for (int i = 0; i < c->lead_count; i++)
+        put_lead(f, ecgs_description(c, i), ecgs_description(c, i - 1));
 }
 
 /* A lead's next run from gap `at` on. Gaps that touch and share their cause are one run. */
@@ -114,9 +131,12 @@ bool ecgs_next_run(Gaps gaps, int lead, size_t *at, ecgs_gap *run) {
     for (; *at < gaps.count; ++*at) {
         const ecgs_gap *gap = &gaps.list[*at];
         if (gap->lead != lead && gap->lead != ECGS_ALL_LEADS) continue;
-        if (!run->length) *run = *gap;
-        else if (gap->cause == run->cause && gap->start == run->start + run->length) run->length += gap->length;
-        else break;
+        if (!run->length)
+            *run = *gap;
+        else if (gap->cause == run->cause && gap->start == run->start + run->length)
+            run->length += gap->length;
+        else
+            break;
     }
     return run->length > 0;
 }
@@ -151,7 +171,7 @@ void ecgs_write_segment(Encoder *e, bool restart, int32_t length, Gaps gaps, int
     }
     if (restart || flags) put_byte(&f, flags);
     if (flags & SHORT_FLAG) put_uint(&f, (uint64_t)length);
-    for (int lead = 0; gaps.count && lead < e->lead_count; lead++) put_runs(&f, gaps, lead);
+    for (int lead = 0; gaps.count && lead < lead_count(e); lead++) put_runs(&f, gaps, lead);
     for (int32_t i = 0; i < size; i++) put_byte(&f, e->payload[i]);
     e->crc = close_frame(&f, flags && !restart ? FLAGGED_CHECK_MASK : 0);
 }

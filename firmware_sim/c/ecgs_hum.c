@@ -68,7 +68,7 @@ static int64_t power_at(const Encoder *e, int32_t size, int32_t blocks, int32_t 
 /* The frequency worth coding, or 0. Leaves its phasors, which are shifted right by `shift`. */
 static int32_t fit_hum(const Encoder *e, Lead *lead, int64_t step_q4, int wait_s, int *shift) {
     int32_t last = lead->hum_frequency, frequency = 0;
-    lead->probe_in -= lead->count;
+    lead->probe_in = max32(lead->probe_in - lead->count, 0);
     if (lead->count < 8 * half_period(e->rate) || (last == 0 && lead->probe_in > 0)) return 0;
     lead->probe_in = wait_s * e->rate;
     int32_t blocks = ecgs_hum_blocks(lead->count, e->rate), size = block_length(e, lead);
@@ -99,18 +99,20 @@ static void put_amplitudes(Encoder *e, Lead *lead, int shift) {
     int64_t turn = half_period(e->rate) * phase_step(lead->hum_frequency, e->rate);
     int32_t response_q14 = max32(2 * (16384 - cosine_q14((uint32_t)turn)), 16384);
     int32_t root = ecgs_square_root((int64_t)block_length(e, lead) << 15);
-    int32_t unit_q4 = max32((int32_t)ecgs_floor_div(step_q12(lead->step_code), root), 1);
+    int32_t unit_q4 = max32((int32_t)ecgs_floor_div(ecgs_step_q12(lead->step_code), root), 1);
     for (int32_t i = 0; i < 2 * ecgs_hum_blocks(lead->count, e->rate); i++) {
         int32_t block = i >> 1, before_q4 = lead->hum[block][i & 1];
         int64_t total = 0;
-        for (int part = 0; part < PARTS; part++) total += e->scratch[2 * (block * PARTS + part) + (i & 1)];
+        for (int part = 0; part < PARTS; part++)
+            total += e->scratch[2 * (block * PARTS + part) + (i & 1)];
         int64_t wanted_q4 = ecgs_floor_div(shl64(total, shift + 11), response_q14);
-        int32_t change_q4 = (int32_t)clamp64(wanted_q4, -MAX_AMPLITUDE_Q4, MAX_AMPLITUDE_Q4) - before_q4;
+        int32_t change_q4 = ecgs_clamp(wanted_q4, MAX_AMPLITUDE_Q4) - before_q4;
         change_q4 -= clamp32(change_q4, -(unit_q4 / 7), unit_q4 / 7);
         int32_t steps = (int32_t)ecgs_nearest(change_q4, unit_q4);
         ecgs_put_signed(e, SETTINGS, lead->hum_spread, steps);
         lead->hum_spread += ((min32(abs32(steps), 1 << 16) << 10) - lead->hum_spread + 64) >> 3;
-        lead->hum[block + 1][i & 1] = clamp32(before_q4 + steps * unit_q4, -MAX_AMPLITUDE_Q4, MAX_AMPLITUDE_Q4);
+        lead->hum[block + 1][i & 1] =
+            clamp32(before_q4 + steps * unit_q4, -MAX_AMPLITUDE_Q4, MAX_AMPLITUDE_Q4);
     }
 }
 
@@ -137,7 +139,8 @@ void ecgs_add_hum(const Encoder *e, const Lead *lead, int sign, int32_t *out_q4)
     for (int32_t block = 1, i = 0; i < lead->count; block++) {
         int32_t cosine_q4 = lead->hum[block][0], sine_q4 = lead->hum[block][1];
         for (int32_t stop = min32(block * size, lead->count); i < stop; i++, phase += turn) {
-            int64_t value = (int64_t)cosine_q4 * cosine_q14(phase) + (int64_t)sine_q4 * sine_q14(phase);
+            int64_t value =
+                (int64_t)cosine_q4 * cosine_q14(phase) + (int64_t)sine_q4 * sine_q14(phase);
             out_q4[i] = add32(out_q4[i], sign * (int32_t)((value + 8192) >> 14));
         }
     }

@@ -8,32 +8,44 @@
 typedef char ecgs_shift_is_arithmetic[-3 >> 1 == -2 ? 1 : -1];
 typedef char ecgs_conversion_wraps[(int32_t)0xFFFFFFFFu == -1 && sizeof(int) >= 4 ? 1 : -1];
 
+/* For helpers that take less room than a call, and for the inner loops, even under -Os. */
+#ifdef __GNUC__
+#define INLINE static inline __attribute__((always_inline))
+#define APART static __attribute__((noinline)) /* a loop that needs the registers to itself */
+#else
+#define INLINE static inline
+#define APART static
+#endif
+
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define MAX(a, b) ((a) > (b) ? (a) : (b))
 #define BIT64(n) ((int64_t)1 << (n))
 
-static inline int32_t add32(int32_t a, int32_t b) { return (int32_t)((uint32_t)a + (uint32_t)b); }
-static inline int32_t sub32(int32_t a, int32_t b) { return (int32_t)((uint32_t)a - (uint32_t)b); }
-static inline int32_t mul32(int32_t a, int32_t b) { return (int32_t)((uint32_t)a * (uint32_t)b); }
-static inline int32_t shl32(int32_t a, int bits) { return (int32_t)((uint32_t)a << bits); }
-static inline int64_t shl64(int64_t a, int bits) { return (int64_t)((uint64_t)a << bits); }
-static inline int32_t abs32(int32_t a) { return a < 0 ? sub32(0, a) : a; }
-static inline int64_t abs64(int64_t a) { return a < 0 ? -a : a; }
-static inline int32_t min32(int32_t a, int32_t b) { return MIN(a, b); }
-static inline int32_t max32(int32_t a, int32_t b) { return MAX(a, b); }
-static inline int64_t min64(int64_t a, int64_t b) { return MIN(a, b); }
-static inline int64_t max64(int64_t a, int64_t b) { return MAX(a, b); }
-static inline uint64_t zigzag(int64_t a) { return (uint64_t)(shl64(a, 1) ^ (a >> 63)); }
+INLINE int32_t add32(int32_t a, int32_t b) { return (int32_t)((uint32_t)a + (uint32_t)b); }
+INLINE int32_t sub32(int32_t a, int32_t b) { return (int32_t)((uint32_t)a - (uint32_t)b); }
+INLINE int32_t mul32(int32_t a, int32_t b) { return (int32_t)((uint32_t)a * (uint32_t)b); }
+INLINE int32_t shl32(int32_t a, int bits) { return (int32_t)((uint32_t)a << bits); }
+INLINE int64_t shl64(int64_t a, int bits) { return (int64_t)((uint64_t)a << bits); }
+INLINE int32_t abs32(int32_t a) { return a < 0 ? sub32(0, a) : a; }
+INLINE int64_t abs64(int64_t a) { return a < 0 ? -a : a; }
+INLINE int32_t min32(int32_t a, int32_t b) { return MIN(a, b); }
+INLINE int32_t max32(int32_t a, int32_t b) { return MAX(a, b); }
+INLINE int64_t min64(int64_t a, int64_t b) { return MIN(a, b); }
+INLINE int64_t max64(int64_t a, int64_t b) { return MAX(a, b); }
+INLINE uint64_t zigzag(int64_t a) { return (uint64_t)(shl64(a, 1) ^ (a >> 63)); }
 
-static inline int32_t clamp32(int32_t a, int32_t lowest, int32_t highest) {
+INLINE int32_t clamp32(int32_t a, int32_t lowest, int32_t highest) {
     return min32(max32(a, lowest), highest);
 }
 
-static inline int64_t clamp64(int64_t a, int64_t lowest, int64_t highest) {
-    return min64(max64(a, lowest), highest);
+/* The same about zero, and quicker where the value mostly is within the limit. */
+INLINE int32_t within(int32_t value, int32_t limit) {
+    return (uint32_t)value + (uint32_t)limit <= 2 * (uint32_t)limit ? value
+           : value < 0                                              ? -limit
+                                                                    : limit;
 }
 
-static inline int bit_length32(uint32_t a) {
+INLINE int bit_length32(uint32_t a) {
 #if defined(__GNUC__) && __SIZEOF_INT__ == 4
     return a ? 32 - __builtin_clz(a) : 0;
 #else
@@ -43,10 +55,8 @@ static inline int bit_length32(uint32_t a) {
 #endif
 }
 
-static inline int bit_length(uint64_t a) {
-    return a >> 32 ? 32 + bit_length32((uint32_t)(a >> 32)) : bit_length32((uint32_t)a);
-}
-
+int ecgs_bit_length(uint64_t value);
+int32_t ecgs_clamp(int64_t value, int32_t limit); /* to within the limit of zero */
 /* Both need a positive denominator. ecgs_nearest rounds halves away from zero. */
 int64_t ecgs_floor_div(int64_t numerator, int64_t denominator);
 int64_t ecgs_nearest(int64_t numerator, int64_t denominator);

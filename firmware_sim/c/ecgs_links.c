@@ -15,9 +15,8 @@ static const int32_t *source(const Encoder *e, const Lead *lead, int kind, int l
     return e->leads[index].count == lead->count ? earlier_row(e, kind, index) : NULL;
 }
 
-/* Keeps a lead's values for the leads after it. */
 void ecgs_share(Encoder *e, const Lead *lead, int kind, const int32_t *values) {
-    if (lead->index + 1 < e->lead_count) copy(values, earlier_row(e, kind, lead->index), lead->count);
+    copy(values, earlier_row(e, kind, lead->index), lead->count);
 }
 
 /* The Gram matrix is symmetric, so only its lower half is kept. */
@@ -27,7 +26,7 @@ void ecgs_add_row(Fit *fit, int usual_bits) {
     int32_t row[LINKS + 1];
     int64_t largest = 0;
     for (int i = 0; i <= LINKS; i++) largest |= abs64(fit->row[i]);
-    int bits = max32(bit_length((uint64_t)largest), usual_bits);
+    int bits = max32(ecgs_bit_length((uint64_t)largest), usual_bits);
     for (int i = 0; i <= LINKS; i++) {
         row[i] = fit->row[i] ? (int32_t)(shl64(fit->row[i], 12) >> bits) : 0;
         if (row[i])
@@ -45,7 +44,7 @@ void ecgs_solve(Fit *fit, int count, int bits, int32_t largest) {
             for (int j = 0; j < count; j++)
                 if (j != i) wanted -= gram(fit, i, j) * weights[j];
             int64_t best = unit * ecgs_nearest(wanted, (gram(fit, i, i) + 1) * unit);
-            weights[i] = (int32_t)clamp64(best, -largest * coarse, largest * coarse);
+            weights[i] = ecgs_clamp(best, largest * coarse);
         }
     }
     for (int i = 0; i < count; i++) weights[i] /= coarse;
@@ -68,7 +67,8 @@ static void best_pair(Fit *fit, int count) {
         for (int j = 0; j < i; j++) {
             for (int k = 0; k < 36 && gram(fit, i, i) && gram(fit, j, j); k++) {
                 int32_t a = EXACT_WEIGHTS[k / 6], b = EXACT_WEIGHTS[k % 6];
-                int64_t error = a * a * fit->gram[i][i] + 2 * a * b * fit->gram[i][j] + b * b * fit->gram[j][j];
+                int64_t error =
+                    a * a * fit->gram[i][i] + 2 * a * b * fit->gram[i][j] + b * b * fit->gram[j][j];
                 error -= shl64(a * fit->gram[TARGET][i] + b * fit->gram[TARGET][j], LINK_BITS + 1);
                 if (error >= least) continue;
                 least = error;
@@ -92,11 +92,13 @@ int32_t ecgs_gather_links(Encoder *e, const Lead *lead, int kind, const int32_t 
         total += size;
         peak = max64(peak, size);
     }
-    int usual_bits = bit_length((uint64_t)(robust ? ecgs_floor_div(4 * total, max32(rows, 1)) : peak));
+    int usual_bits =
+        ecgs_bit_length((uint64_t)(robust ? ecgs_floor_div(4 * total, max32(rows, 1)) : peak));
     for (int link = 0; link < count; link++) sources[link] = source(e, lead, kind, link);
     for (int32_t time = lag; time < lead->count; time += stride) {
         for (int link = 0; link < count; link++)
-            if (sources[link]) fit->row[link] = (int64_t)sources[link][time] - sources[link][time - lag];
+            if (sources[link])
+                fit->row[link] = (int64_t)sources[link][time] - sources[link][time - lag];
         fit->row[TARGET] = (int64_t)target[time] - target[time - lag];
         ecgs_add_row(fit, usual_bits);
     }
@@ -116,7 +118,8 @@ void ecgs_choose_links(Fit *fit, const Lead *lead, int32_t rows, int32_t values)
     for (int attempt = 0; attempt < 2; attempt++) {
         if (attempt) ecgs_solve(fit, count, LINK_BITS, MAX_LINK);
         int64_t bits_q8 = (int64_t)values * ecgs_log2_q8(left_over(fit, fit->fitted)) >> 1;
-        bits_q8 += count * (5 << 8) + (attempt ? (int64_t)values * count * 256 / max32(rows, 1) : 0);
+        bits_q8 += count * (5 << 8) +
+                   (attempt ? ecgs_floor_div((int64_t)values * count * 256, max32(rows, 1)) : 0);
         if (bits_q8 < least_q8) {
             least_q8 = bits_q8;
             copy(fit->fitted, best, LINKS);
@@ -128,8 +131,9 @@ void ecgs_choose_links(Fit *fit, const Lead *lead, int32_t rows, int32_t values)
 /* Codes the fitted weights if they are new, and says whether. */
 bool ecgs_put_links(Encoder *e, Lead *lead) {
     bool changed = false;
-    for (int link = 0; link < link_count(lead); link++) changed |= e->fit->fitted[link] != lead->links[link];
-    if (!lead->index || !put_flag(e, NEW_LINKS + lead->started, changed)) return false;
+    for (int link = 0; link < link_count(lead); link++)
+        changed |= e->fit->fitted[link] != lead->links[link];
+    if (!put_flag(e, NEW_LINKS + lead->started, changed)) return false;
     for (int link = 0; link < link_count(lead); link++) {
         ecgs_put_signed(e, SETTINGS, LINK_Q10, e->fit->fitted[link] - lead->links[link]);
         lead->links[link] = e->fit->fitted[link];
@@ -137,7 +141,8 @@ bool ecgs_put_links(Encoder *e, Lead *lead) {
     return true;
 }
 
-void ecgs_add_links(const Encoder *e, const Lead *lead, int kind, int shift, int sign, int32_t *out) {
+void ecgs_add_links(const Encoder *e, const Lead *lead, int kind, int sign, int32_t *out) {
+    int shift = lead->derived ? LINK_BITS - 4 : LINK_BITS; /* from counts to sixteenths */
     const int32_t *sources[LINKS];
     int32_t weights[LINKS], used = 0;
     for (int link = 0; link < link_count(lead); link++) {

@@ -3,26 +3,29 @@
 
 #define NEVER (1 << 30)
 
-/* While beats are sought, e->scratch holds a drawn beat, its sums, a QRS, and the steepness. */
-static int32_t *sums_row(const Encoder *e) { return e->scratch + beat_length(e->rate); }
-static int32_t *window_row(const Encoder *e) { return sums_row(e) + beat_length(e->rate); }
-static int32_t *steepness_row(const Encoder *e) { return window_row(e) + 2 * qrs_reach(e->rate) + 1; }
+/* While beats are sought, e->scratch holds a QRS or a drawn beat, and after it the steepness. */
+static int32_t *steepness_row(const Encoder *e) { return e->scratch + beat_length(e->rate); }
 
 /* The smoothed steepness of each block of e->signal. Returns the number of blocks. */
 static int32_t envelope(const Encoder *e, int32_t *out) {
-    int32_t size = block_size(e->rate), count = e->track.length / size, last = 0, d[6] = {0};
+    int32_t size = block_size(e->rate), count = e->track->length / size, last = 0;
+    int32_t d0 = 0, d1 = 0, d2 = 0, d3 = 0, d4 = 0; /* the last changes from block to block */
+    const int32_t *signal_q4 = e->signal;
     for (int32_t block = 0; block < count + 3; block++) {
-        for (int i = 0; i < 5; i++) d[i] = d[i + 1];
-        d[5] = 0;
+        int32_t d5 = 0;
         if (block < count) {
-            int64_t total = 0;
-            for (int32_t i = 0; i < size; i++) total += e->signal[block * size + i];
+            const int32_t *stop = signal_q4 + size;
+            Wide total = 0;
+            do total += *signal_q4++;
+            while (signal_q4 != stop);
             int32_t mean = (int32_t)(total >> bit_length32((uint32_t)size));
-            d[5] = block ? abs32(mean - last) : 0;
+            d5 = block ? abs32(mean - last) : 0;
             last = mean;
         }
-        int64_t sum = 3 * (int64_t)(d[2] + d[3]) + 2 * (int64_t)(d[1] + d[4]) + (d[0] + d[5]);
-        if (block >= 3) out[block - 3] = (int32_t)(sum >> 4);
+        if (block >= 3)
+            out[block - 3] =
+                (int32_t)((3 * (Wide)(d2 + d3) + 2 * (Wide)(d1 + d4) + (d0 + d5)) >> 4);
+        d0 = d1, d1 = d2, d2 = d3, d3 = d4, d4 = d5;
     }
     return count;
 }
@@ -34,33 +37,36 @@ static int64_t peakedness(const Encoder *e) {
         highest = max32(highest, steepness[i]);
         total += steepness[i];
     }
-    return (int64_t)highest * 16 * count / (total + 16 * count + 1);
+    return ecgs_floor_div((int64_t)highest * 16 * count, total + 16 * count + 1);
 }
 
 /* Returns how many leads have templates. */
 int ecgs_choose_guide(Encoder *e) {
     int candidates = 0;
     int64_t clearest = -1;
-    EACH_LEAD(e, lead) candidates += lead->tracked && !lead->derived;
-    if (e->track.guide >= 0 && e->leads[e->track.guide].tracked) return candidates;
-    e->track.threshold = 0;
+    if (MOST_LEADS == 1) return 1;
+    EACH_LEAD(e, lead) candidates += lead->tracked && !is_derived(lead);
+    if (e->track->guide >= 0 && e->leads[e->track->guide].tracked) return candidates;
+    e->track->threshold = 0;
     EACH_LEAD(e, lead) {
-        if (!lead->tracked || lead->derived) continue;
+        if (!lead->tracked || is_derived(lead)) continue;
         if (candidates > 1) ecgs_load(lead, 4, e->signal);
         int64_t clarity = candidates > 1 ? peakedness(e) : 0;
         if (clarity > clearest) {
             clearest = clarity;
-            e->track.guide = lead->index;
+            e->track->guide = index_of(lead);
         }
     }
     return candidates;
 }
 
-static int32_t next_peak(Encoder *e, const int32_t *steepness, int32_t count, int32_t at, int32_t last) {
+static int32_t next_peak(Encoder *e, const int32_t *steepness, int32_t count, int32_t at,
+                         int32_t last) {
     int32_t rest = e->rate / (5 * block_size(e->rate));
-    int64_t *threshold = &e->track.threshold;
+    int64_t *threshold = &e->track->threshold;
     if (*threshold == 0)
-        for (int32_t i = 0; i < count; i++) *threshold = max64(*threshold, (int64_t)steepness[i] * 180);
+        for (int32_t i = 0; i < count; i++)
+            *threshold = max64(*threshold, (int64_t)steepness[i] * 180);
     for (; at < count; at++) {
         *threshold -= at - last < 10 * rest ? *threshold >> 12 : *threshold >> 9;
         int64_t height = (int64_t)steepness[at] << 8;
@@ -75,14 +81,15 @@ static int32_t next_peak(Encoder *e, const int32_t *steepness, int32_t count, in
     return -1;
 }
 
-static int64_t mismatch(const int32_t *window, int32_t count, const int16_t *values) {
+APART int64_t mismatch(const int32_t *window, int32_t count, const int16_t *values) {
+    const int32_t *end = window + count;
     int32_t total = 0;
     int64_t squares = 0;
-    for (int32_t i = 0; i < count; i++) {
-        int32_t difference = window[i] - values[i];
+    do {
+        int32_t difference = *window++ - *values++;
         total += difference;
         squares += (int64_t)difference * difference;
-    }
+    } while (window != end);
     return squares - ecgs_floor_div((int64_t)total * total, count);
 }
 
@@ -100,7 +107,8 @@ static int32_t align(int32_t rate, const int32_t *window, int32_t count, const i
         int64_t early = mismatch(window, count, ideal - *best + stride);
         int64_t late = mismatch(window, count, ideal - *best - stride), lower = min64(early, late);
         if (stride == 1 && lower >= least)
-            return 4 * *best + (int32_t)ecgs_nearest(2 * (early - late), early + late - 2 * least + 1);
+            return 4 * *best +
+                   (int32_t)ecgs_nearest(2 * (early - late), early + late - 2 * least + 1);
         if (abs32(*best) > rate / 20) return 4 * *best;
         if (lower < least) *best += early < late ? -stride : stride, least = lower;
     }
@@ -118,65 +126,96 @@ static int fit_gain(const int32_t *window, int32_t count, const int16_t *values,
     }
     cross -= ecgs_floor_div((int64_t)sum_x * sum_t, count);
     energy += 1 - ecgs_floor_div((int64_t)sum_t * sum_t, count);
-    int wanted_q4 = (int)clamp64(ecgs_floor_div((cross - energy) * 256, energy), -256, 256);
+    int wanted_q4 = ecgs_clamp(ecgs_floor_div((cross - energy) * 256, energy), 256);
     int discount_q4 = (int)min64(ecgs_floor_div(step * step * 600, energy), 512);
     wanted_q4 -= 16 * expected;
     int change = (max32(abs32(wanted_q4) - discount_q4, 0) + 8) >> 4;
     return clamp32(expected + (wanted_q4 < 0 ? -change : change), -MAX_GAIN, MAX_GAIN);
 }
 
+enum { HAAR_LEVELS = 4 };
+
+/* What the cost of a beat is measured in. */
+typedef struct {
+    int64_t step_q4, scales_q24[HAAR_LEVELS];
+    int32_t size;
+    int shift;
+} Scale;
+
+static Scale scale_for(int32_t rate, int64_t step_q4) {
+    Scale scale = {.step_q4 = step_q4, .size = max32(rate / 180, 1)};
+    scale.shift = bit_length32((uint32_t)scale.size) + 2;
+    for (int level = 0; level < HAAR_LEVELS; level++) {
+        int64_t unit = step_q4 * ecgs_square_root(scale.size << (level + 9));
+        scale.scales_q24[level] = ecgs_floor_div(BIT64(31 + scale.shift + level), unit);
+    }
+    return scale;
+}
+
+/* Halves a row into `pairs` means, and returns the bits of its differences. */
+APART int32_t halve(int32_t *sums, int32_t pairs, uint64_t scale_q24) {
+    const int32_t *pair = sums, *end = sums + pairs;
+    int32_t bits_q8 = 0;
+    do {
+        uint32_t size = (uint32_t)min32(abs32(pair[0] - pair[1]), 1 << 24);
+        uint64_t eighths_q24 = size * scale_q24;
+        *sums = (pair[0] + pair[1]) >> 1;
+        bits_q8 += eighths_q24 >> 30 ? ecgs_log2_q8((int64_t)(eighths_q24 >> 24)) - 512
+                                     : BITS_Q8[(uint32_t)eighths_q24 >> 24];
+    } while (pair += 2, ++sums != end);
+    return bits_q8;
+}
+
 /* Roughly the bits that the signal less the drawing in e->scratch would take. */
-static int32_t cost_q8(const Encoder *e, const int32_t *signal_q4, int32_t length, int64_t step_q4) {
-    int32_t size = max32(e->rate / 180, 1), count = length / size, *sums = sums_row(e), bits_q8 = 0;
-    int shift = bit_length32((uint32_t)size) + 2;
-    const int32_t *drawn_q4 = e->scratch;
-    for (int32_t block = 0; block < count; block++) {
-        int64_t total = 0;
-        for (int32_t i = 0; i < size; i++) total += (int64_t)*signal_q4++ - *drawn_q4++;
-        sums[block] = (int32_t)(total >> shift);
-    }
-    for (int level = 0; level < 4; level++) {
-        int64_t unit = step_q4 * ecgs_square_root(size << (level + 9));
-        int64_t scale_q24 = BIT64(31 + shift + level) / unit;
-        count >>= 1;
-        for (int32_t i = 0; i < count; i++) {
-            int64_t eighths = min32(abs32(sums[2 * i] - sums[2 * i + 1]), 1 << 24) * scale_q24 >> 24;
-            sums[i] = (sums[2 * i] + sums[2 * i + 1]) >> 1;
-            bits_q8 += eighths < 64 ? BITS_Q8[eighths] : ecgs_log2_q8(eighths) - 512;
-        }
-    }
+APART int32_t cost_q8(const Encoder *e, const int32_t *signal_q4, int32_t length,
+                      const Scale *scale) {
+    int32_t size = scale->size, shift = scale->shift, count = length / size, *sums = e->scratch,
+            bits_q8 = 0;
+    const int32_t *drawn_q4 = sums, *end = sums + count;
+    if (count < 2) return 0;
+    do {
+        const int32_t *stop = drawn_q4 + size;
+        Wide total = 0;
+        do total += (Wide)*signal_q4++ - *drawn_q4++;
+        while (drawn_q4 != stop);
+        *sums++ = (int32_t)(total >> shift);
+    } while (sums != end);
+    for (int level = 0; level < HAAR_LEVELS && (count >>= 1); level++)
+        bits_q8 += halve(e->scratch, count, (uint64_t)scale->scales_q24[level]);
     return bits_q8;
 }
 
 static int free_slot(const Encoder *e) {
     int32_t slot = 0, oldest = INT32_MAX;
     for (int candidate = 0; candidate < SLOTS; candidate++) {
-        int32_t age = e->track.last_used[candidate] + (e->track.uses[candidate] > 2 ? 40 : 0);
+        int32_t age = e->track->last_used[candidate] + (e->track->uses[candidate] > 2 ? 40 : 0);
         if (age < oldest) slot = candidate, oldest = age;
     }
-    for (int32_t i = 0; i < e->track.beat_count; i++)
+    for (int32_t i = 0; i < e->track->beat_count; i++)
         if (e->beats[i].slot == slot) return -1;
     return slot;
 }
 
 /* The position and gain at which a slot's ideal fits the QRS near `peak`. */
 static Beat fit_beat(const Encoder *e, int8_t slot, int32_t peak, int64_t step_q4) {
-    const Lead *lead = &e->leads[e->track.guide];
-    int32_t first = max32(peak - qrs_reach(e->rate), 0), *window = window_row(e), lag = 0;
-    int32_t count = min32(peak + qrs_reach(e->rate) + 1, e->track.length) - first;
+    const Lead *lead = guide_of(e);
+    int32_t first = max32(peak - qrs_reach(e->rate), 0), *window = e->scratch, lag = 0;
+    int32_t count = min32(peak + qrs_reach(e->rate) + 1, e->track->length) - first;
     int shift = lead->ideal_shifts[slot], gain = 0;
     const int32_t *qrs = e->signal + first;
     const int16_t *ideal = lead->ideals + slot * e->width + MARGIN + e->lead_in + first - peak;
-    for (int32_t i = 0; i < count; i++) window[i] = clamp32((qrs[i] - qrs[0]) >> shift, -(1 << 17), 1 << 17);
+    for (int32_t i = 0; i < count; i++)
+        window[i] = clamp32((qrs[i] - qrs[0]) >> shift, -(1 << 17), 1 << 17);
     int32_t position = 4 * peak + align(e->rate, window, count, ideal, &lag);
     if (e->wants_gains)
-        gain = fit_gain(window, count, ideal - lag, e->track.gains[slot] / 2, min64(step_q4 >> shift, 1 << 20));
+        gain = fit_gain(window, count, ideal - lag, e->track->gains[slot] / 2,
+                        min64(step_q4 >> shift, 1 << 20));
     return (Beat){position, position, slot, (int8_t)gain, false};
 }
 
-static void add_beat(Encoder *e, int32_t peak, int64_t step_q4) {
-    Track *t = &e->track;
-    const Lead *lead = &e->leads[t->guide];
+static void add_beat(Encoder *e, int32_t peak, const Scale *scale) {
+    Track *t = e->track;
+    const Lead *lead = guide_of(e);
     const Beat *last = t->beat_count ? &e->beats[t->beat_count - 1] : NULL;
     int32_t rate = e->rate, first = max32(peak - rate / 5, 0), best_q8 = NEVER, least_q8 = NEVER;
     int32_t length = min32(peak + rate * 9 / 25, t->length) - first;
@@ -185,11 +224,11 @@ static void add_beat(Encoder *e, int32_t peak, int64_t step_q4) {
     for (int turn = 0; turn < SLOTS && !usual; turn++) {
         int8_t slot = (int8_t)(((last ? last->slot : t->slot) + turn) % SLOTS);
         if (lead->ideal_shifts[slot] == EMPTY) continue;
-        Beat tried = fit_beat(e, slot, peak, step_q4);
+        Beat tried = fit_beat(e, slot, peak, scale->step_q4);
         clear(e->scratch, length);
         ecgs_draw(e, lead->ideals + slot * e->width, lead->ideal_shifts[slot],
-                  tried.position - 4 * first, tried.gain, e->scratch, length);
-        int32_t bits_q8 = cost_q8(e, e->signal + first, length, step_q4);
+                  tried.position - 4 * first, tried.gain, 1, e->scratch, length);
+        int32_t bits_q8 = cost_q8(e, e->signal + first, length, scale);
         int32_t rarity_q8 = ecgs_log2_q8(t->clock) - ecgs_log2_q8(t->uses[slot]);
         int32_t total_q8 = bits_q8 + (rarity_q8 >> 1) + (turn ? 400 : 0);
         if (total_q8 < least_q8) beat = tried, best_q8 = bits_q8, least_q8 = total_q8;
@@ -197,12 +236,14 @@ static void add_beat(Encoder *e, int32_t peak, int64_t step_q4) {
     }
     if (!usual || best_q8 < 4 << 8) {
         clear(e->scratch, length);
-        int32_t own_q8 = cost_q8(e, e->signal + first, length, step_q4);
+        int32_t own_q8 = cost_q8(e, e->signal + first, length, scale);
         if (own_q8 < 8 << 8 && best_q8 > own_q8 - (3 << 8)) return;
-        bool unlike = beat.slot < 0 || best_q8 > t->usual_cost[beat.slot] + own_q8 * 3 / 10 + (3 << 8);
+        bool unlike =
+            beat.slot < 0 || best_q8 > t->usual_cost[beat.slot] + own_q8 * 3 / 10 + (3 << 8);
         int slot = unlike && peak + rate / 9 < t->length ? free_slot(e) : -1;
         if (slot >= 0) {
-            best_q8 = beat.slot < 0 ? own_q8 >> 1 : min32(t->usual_cost[beat.slot] * 4 / 3, best_q8);
+            best_q8 =
+                beat.slot < 0 ? own_q8 >> 1 : min32(t->usual_cost[beat.slot] * 4 / 3, best_q8);
             beat = (Beat){4 * peak, 4 * peak, (int8_t)slot, 0, true};
             t->uses[slot] = 0;
             EACH_LEAD(e, other) other->ideal_shifts[slot] = EMPTY;
@@ -218,21 +259,24 @@ static void add_beat(Encoder *e, int32_t peak, int64_t step_q4) {
 
 /* Lists the beats of the guide lead, which e->signal holds. */
 void ecgs_find_beats(Encoder *e, int64_t step_q4) {
-    const Track *t = &e->track;
-    int32_t size = block_size(e->rate), *steepness = steepness_row(e), count = envelope(e, steepness);
+    const Track *t = e->track;
+    int32_t size = block_size(e->rate), *steepness = steepness_row(e),
+            count = envelope(e, steepness);
+    Scale scale = scale_for(e->rate, step_q4);
     for (int32_t block = 0; t->beat_count < e->max_beats; block++) {
         int32_t last = t->clock ? -e->rate : -(e->rate / size);
         if (t->beat_count)
-            last = (int32_t)ecgs_floor_div((e->beats[t->beat_count - 1].found >> 2) + size - 1, size);
+            last =
+                (int32_t)ecgs_floor_div((e->beats[t->beat_count - 1].found >> 2) + size - 1, size);
         block = next_peak(e, steepness, count, block, last);
         if (block < 0) return;
-        add_beat(e, block * size + size / 2, step_q4);
+        add_beat(e, block * size + size / 2, &scale);
     }
 }
 
 int ecgs_choose_grid(const Encoder *e, int64_t step_q4, int leads) {
-    const Track *t = &e->track;
-    const Lead *lead = &e->leads[t->guide];
+    const Track *t = e->track;
+    const Lead *lead = guide_of(e);
     int slot = 0, grid = 1;
     for (int candidate = 1; candidate < SLOTS; candidate++)
         if (t->uses[candidate] > t->uses[slot]) slot = candidate;
@@ -241,7 +285,8 @@ int ecgs_choose_grid(const Encoder *e, int64_t step_q4, int leads) {
     int64_t energy = 1;
     for (int32_t i = -qrs_reach(e->rate); i < qrs_reach(e->rate); i++)
         energy += (int64_t)(values[i + 1] - values[i]) * (values[i + 1] - values[i]);
-    int64_t ratio_q4 = (step_q4 * 80 >> lead->ideal_shifts[slot]) / ecgs_square_root(energy * min32(leads, 4));
+    int64_t ratio_q4 = ecgs_floor_div(step_q4 * 80 >> lead->ideal_shifts[slot],
+                                      ecgs_square_root(energy * min32(leads, 4)));
     int32_t wanted_q4 = (int32_t)min64(ratio_q4, e->rate * 16 / 20), now = 48 * grid_size(t->grid);
     if (2 * wanted_q4 <= now && now <= 5 * wanted_q4 && t->carried) return t->grid;
     while (grid < MAX_GRID && 16 * grid_size(grid + 1) <= wanted_q4) grid++;

@@ -22,9 +22,10 @@ static int64_t quantise_band(const Encoder *e, const Grid *grid, const Band *ban
         if (size > 0 && size < PLACES) {
             int32_t expected_q10 = ecgs_known_q10(grid, band, context, i);
             for (int back = 1; back <= min32(i, 2); back++)
-                expected_q10 += context->weights[back] * context_size(levels[at - back * band->stride]);
-            int plain_bits, model = first_model(context->table, expected_q10, &plain_bits) + size - 1;
-            if (plain_bits == 0) {
+                expected_q10 +=
+                    context->weights[back] * context_size(levels[at - back * band->stride]);
+            if (expected_q10 < 1 << 12) { /* above that, low bits are sent plainly */
+                int model = ecgs_first_model(context->table, expected_q10) + size - 1;
                 extra_q8 = cost_q8(e, model, 1) + cost_q8(e, model + 1, 0) - cost_q8(e, model, 0);
                 extra_q8 += size == 1 ? 256 : 0;
                 size -= (2 * ((int32_t)exact_q8 - (size << 8)) + 256) * 256 < price_q8 * extra_q8;
@@ -47,7 +48,7 @@ static int64_t quantise_band(const Encoder *e, const Grid *grid, const Band *ban
 
 static void round_band(const Grid *grid, const Band *band, int price_q8, const int32_t *values,
                        int32_t *levels) {
-    int shift = max32(bit_length((uint64_t)band->step_q12) - 20, 0);
+    int shift = max32(ecgs_bit_length((uint64_t)band->step_q12) - 20, 0);
     int32_t per_step_q20 = (1 << 28) / (int32_t)(band->step_q12 >> shift);
     int32_t rounding_q20 = (1 << 19) - (price_q8 << 12) - (1 << 15);
     int32_t largest = (1 << 30) / per_step_q20;
@@ -84,7 +85,7 @@ int32_t ecgs_estimated_error_q8(const Encoder *e, const Grid *grid) {
     int64_t total_q8 = 0;
     for (int index = 0; index <= grid->levels; index++) {
         Band band = ecgs_band(e, grid, index);
-        int shift = max32(bit_length((uint64_t)band.step_q12) - 16, 0);
+        int shift = max32(ecgs_bit_length((uint64_t)band.step_q12) - 16, 0);
         uint32_t unit = (uint32_t)(band.step_q12 >> shift);
         uint32_t dead_zone = unit * 3 >> 10, kept = unit * unit / 10 >> 16;
         int64_t squares = 0;
@@ -92,7 +93,7 @@ int32_t ecgs_estimated_error_q8(const Encoder *e, const Grid *grid) {
             uint32_t size = (uint32_t)abs32(e->coefficients[at]) >> shift;
             squares += size < dead_zone ? size * size : kept;
         }
-        total_q8 += (squares << 24) / (unit * unit);
+        total_q8 += ecgs_floor_div(ecgs_floor_div(squares << 24, unit), unit);
     }
     return ecgs_log2_q8(total_q8) - (8 << 8) + 128 * (grid->step_code - 8);
 }

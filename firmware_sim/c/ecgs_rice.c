@@ -30,14 +30,17 @@ static void put_errors(Encoder *e, const int32_t *past, int32_t count, int size_
     int64_t mean_q4 = BIT64(4 + size_bits);
     for (; count > 0; count--, past++) {
         int32_t total = mul32(weights[ORDER], steep(past[5], past[4], 4 << size_bits));
-        for (int lag = 0; lag < ORDER; lag++) total = add32(total, mul32(weights[lag], past[5 - lag]));
+        for (int lag = 0; lag < ORDER; lag++)
+            total = add32(total, mul32(weights[lag], past[5 - lag]));
         int32_t error = sub32(past[ORDER], add32(total, 1 << (WEIGHT_BITS - 1)) >> WEIGHT_BITS);
         uint32_t value = (uint32_t)(shl32(error, 1) ^ error >> 31);
         int bits = bit_length32((uint32_t)(mean_q4 * 5 >> 7));
         int zeros = (int)MIN(value >> bits, ESCAPE);
         ecgs_put_bits(e, 1u << zeros, zeros + 1);
-        if (zeros == ESCAPE) ecgs_put_bits(e, value, 32);
-        else ecgs_put_bits(e, value & ((1u << bits) - 1), bits);
+        if (zeros == ESCAPE)
+            ecgs_put_bits(e, value, 32);
+        else
+            ecgs_put_bits(e, value & ((1u << bits) - 1), bits);
         mean_q4 += 2 * MIN(value, 1u << 30) - (mean_q4 >> 3);
     }
 }
@@ -45,22 +48,25 @@ static void put_errors(Encoder *e, const int32_t *past, int32_t count, int size_
 static void put_piece(Encoder *e, Lead *lead) {
     int32_t *values = e->signal, *changes = e->scratch, count = lead->count, moved = 0;
     ecgs_load(lead, 0, values);
-    ecgs_share(e, lead, DECODED, values);
-    if (lead->index && (lead->age == 0 || !lead->started)) {
-        ecgs_choose_links(e->fit, lead, ecgs_gather_links(e, lead, DECODED, values, 1, true), count);
+    share(e, lead, DECODED, values);
+    if (index_of(lead) && (lead->age == 0 || !lead->started)) {
+        ecgs_choose_links(e->fit, lead, ecgs_gather_links(e, lead, DECODED, values, 1, true),
+                          count);
         copy(e->fit->fitted, lead->links, LINKS);
         lead->age = 0;
     }
-    for (int link = 0; link < min32(lead->index, LINKS); link++) put_golomb(e, lead->links[link], 1);
-    ecgs_add_links(e, lead, DECODED, LINK_BITS, -1, values);
+    for (int link = 0; link < min32(index_of(lead), LINKS); link++)
+        put_golomb(e, lead->links[link], 1);
+    add_links(e, lead, DECODED, -1, values);
     lead->age = (lead->age + 1) % 8;
     lead->started = true;
     uint32_t first = (uint32_t)zigzag(values[0]);
     ecgs_put_bits(e, (uint32_t)bit_length32(first), 5);
     ecgs_put_bits(e, first, bit_length32(first));
     clear(changes, ORDER);
-    for (int32_t i = 1; i < count; i++) moved |= changes[ORDER + i - 1] = sub32(values[i], values[i - 1]);
-    int size_bits = min32(bit_length((uint64_t)ecgs_mean_change_q4(values, count) >> 4), 26);
+    for (int32_t i = 1; i < count; i++)
+        moved |= changes[ORDER + i - 1] = sub32(values[i], values[i - 1]);
+    int size_bits = min32(ecgs_bit_length((uint64_t)ecgs_mean_change_q4(values, count) >> 4), 26);
     ecgs_put_bits(e, (uint32_t)(moved ? size_bits : CONSTANT), 5);
     if (!moved) return;
     fit_filter(e->fit, changes, count - 1, size_bits);
@@ -70,6 +76,7 @@ static void put_piece(Encoder *e, Lead *lead) {
 
 int32_t ecgs_rice(Encoder *e) {
     ecgs_put_bits(e, RICE, 8);
-    EACH_LEAD(e, lead) if (lead->count) put_piece(e, lead);
+    EACH_LEAD(e, lead)
+        if (lead->count) put_piece(e, lead);
     return ecgs_finish_bits(e);
 }

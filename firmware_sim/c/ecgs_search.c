@@ -58,7 +58,8 @@ static int32_t error_at_q8(const Encoder *e, const Lead *lead, int step_code) {
     return ecgs_estimated_error_q8(e, &grid);
 }
 
-static int estimate(const Encoder *e, const Lead *lead, int target_q8, int coarsest, int *slope_q8) {
+static int estimate(const Encoder *e, const Lead *lead, int target_q8, int coarsest,
+                    int *slope_q8) {
     int code = clamp32(lead->step_code, max32(coarsest - 14, 0), coarsest), rung = code * RUNGS;
     int error_q8 = error_at_q8(e, lead, code);
     *slope_q8 = 64;
@@ -103,8 +104,9 @@ static bool is_ghost(const Encoder *e, const Lead *lead, int32_t first, int32_t 
 
 static bool has_ghost(const Encoder *e, const Lead *lead) {
     if (lead->max_error >= 1 << 24) return false;
-    int32_t rate = e->rate, waves[2][2] = {{-(rate * 3 / 10), -(rate / 14)}, {rate / 8, rate * 9 / 20}};
-    for (int32_t i = 0; i < 2 * e->track.beat_count; i++) {
+    int32_t rate = e->rate,
+            waves[2][2] = {{-(rate * 3 / 10), -(rate / 14)}, {rate / 8, rate * 9 / 20}};
+    for (int32_t i = 0; i < 2 * e->track->beat_count; i++) {
         int32_t peak = e->beats[i >> 1].position >> 2, first = max32(peak + waves[i & 1][0], 0);
         int32_t stop = min32(peak + waves[i & 1][1], lead->count);
         if (stop - first > rate / 20 && is_ghost(e, lead, first, stop)) return true;
@@ -112,7 +114,8 @@ static bool has_ghost(const Encoder *e, const Lead *lead) {
     return false;
 }
 
-/* The highest rung found that keeps the limit, or -1. `last` is the attempt of that one, or of 0. */
+/* The highest rung found that keeps the limit, or -1. `last` is the attempt of that one, or of 0.
+ */
 static int climb(Encoder *e, Lead *lead, int64_t limit, Attempt *last) {
     int by_peak_q8 = 2 * ecgs_log2_q8(lead->max_error + 1) + ecgs_log2_q8(lead->count) - 676;
     int slack_q8 = e->fast ? 128 : 5, attempts = e->fast ? 1 : 5, slope_q8;

@@ -7,18 +7,21 @@ typedef struct {
     int32_t lowest, highest;
 } Range;
 
+/* The piece must have a sample. */
 void ecgs_load(const Lead *lead, int shift, int32_t *out) {
     const ecgs_sample *piece = lead->piece;
-    for (int32_t i = 0, count = lead->count; i < count; i++) out[i] = shl32(piece[i], shift);
+    const int32_t *end = out + lead->count;
+    do *out++ = shl32(*piece++, shift);
+    while (out != end);
 }
 
 static void reset(Encoder *e) {
     if (e->models) memcpy(e->models, FIRST_MODELS, sizeof FIRST_MODELS);
-    memset(&e->track, 0, sizeof e->track);
-    e->track.grid = 3;
-    e->track.guide = -1;
-    e->track.interval = 3 * e->rate;
-    e->track.spread = e->rate >> 1;
+    memset(e->track, 0, sizeof *e->track);
+    e->track->grid = 3;
+    e->track->guide = -1;
+    e->track->interval = 3 * e->rate;
+    e->track->spread = e->rate >> 1;
     EACH_LEAD(e, lead) {
         lead->started = lead->derived = false;
         lead->probe_in = lead->hum_frequency = 0;
@@ -36,38 +39,47 @@ static void start_payload(Encoder *e, int mode) {
     e->room = e->payload_room;
 }
 
-static Range widened(Range range, const Lead *lead) {
-    for (int32_t i = 0; i < lead->count; i++)
+APART Range widened(Range range, const Lead *lead, int32_t stride) {
+    for (int32_t i = 0; i < lead->count; i += stride)
         range = (Range){min32(range.lowest, lead->piece[i]), max32(range.highest, lead->piece[i])};
     return range;
 }
 
-static int bits_for(Range range) { return bit_length32((uint32_t)max32(range.highest - range.lowest, 0)); }
+static int bits_for(Range range) {
+    return bit_length32((uint32_t)max32(range.highest - range.lowest, 0));
+}
 
 /* Replaces a payload of `size` bytes by the samples themselves, if they take fewer. */
 static int32_t pack_if_smaller(Encoder *e, int32_t size) {
     const Range none = {SAMPLE_MAX, SAMPLE_MIN};
-    Range all = none;
-    int32_t total = 0, apart_bits = 0;
-    EACH_LEAD(e, lead) total += lead->count;
-    if (!e->failed && size <= 4 + total / 8) return size;
-    EACH_LEAD(e, lead) {
-        Range own = widened(none, lead);
-        all = (Range){min32(all.lowest, own.lowest), max32(all.highest, own.highest)};
-        if (lead->count) apart_bits += RANGE_BITS + lead->count * bits_for(own);
+    Range all;
+    int32_t apart_bits, shared_bits;
+    /* Some of the samples give a lower bound on the packed size, and that mostly settles it. */
+    for (int32_t stride = 16; stride; stride >>= 4) {
+        int32_t total = apart_bits = 0;
+        all = none;
+        EACH_LEAD(e, lead) {
+            Range own = widened(none, lead, stride);
+            all = (Range){min32(all.lowest, own.lowest), max32(all.highest, own.highest)};
+            if (lead->count) apart_bits += RANGE_BITS + lead->count * bits_for(own);
+            total += lead->count;
+        }
+        shared_bits = RANGE_BITS + total * bits_for(all);
+        int32_t packed_bytes = 1 + (min32(apart_bits, shared_bits) + 8) / 8;
+        if (!e->failed && size <= max32(packed_bytes, 4 + total / 8)) return size;
     }
-    int32_t shared_bits = RANGE_BITS + total * bits_for(all);
-    if (!e->failed && size <= 1 + (min32(apart_bits, shared_bits) + 8) / 8) return size;
     bool shared = shared_bits < apart_bits, described = false;
     start_payload(e, PACKED);
     ecgs_put_bits(e, PACKED | (uint32_t)shared << 8, 9);
     EACH_LEAD(e, lead) {
         if (!lead->count) continue;
-        Range range = shared ? all : widened(none, lead);
+        Range range = shared ? all : widened(none, lead, 1);
         int bits = bits_for(range);
-        if (!described) ecgs_put_bits(e, (uint32_t)((range.lowest - SAMPLE_MIN) << 5 | bits), RANGE_BITS);
+        if (!described)
+            ecgs_put_bits(e, (uint32_t)((range.lowest - SAMPLE_MIN) << 5 | bits), RANGE_BITS);
         described = shared;
-        for (int32_t i = 0; i < lead->count; i++) ecgs_put_bits(e, (uint32_t)(lead->piece[i] - range.lowest), bits);
+        for (int32_t i = 0; i < lead->count; i++)
+            ecgs_put_bits(e, (uint32_t)(lead->piece[i] - range.lowest), bits);
     }
     return ecgs_finish_bits(e);
 }
@@ -79,9 +91,12 @@ int32_t ecgs_run(Encoder *e, int mode, bool restart) {
     start_payload(e, mode);
     e->failed = false;
     e->learning = true;
-    EACH_LEAD(e, lead) if (e->span) length = max32(length, lead->count);
+    EACH_LEAD(e, lead)
+        if (e->span) length = max32(length, lead->count);
     EACH_LEAD(e, lead) lead->tracked = length && lead->count == length;
     ecgs_carry_beats(e, length);
-    int32_t size = mode == TRANSFORM ? ecgs_transform(e) : mode == RICE ? ecgs_rice(e) : ecgs_predictive(e);
+    int32_t size = mode == TRANSFORM ? ecgs_transform(e)
+                   : mode == RICE    ? ecgs_rice(e)
+                                     : ecgs_predictive(e);
     return pack_if_smaller(e, size);
 }

@@ -7,19 +7,20 @@
 
 #define DAY_US INT64_C(86400000000)
 
-/* The decimal with no trailing zeros. */
-Number ecgs_number(ecgs_decimal decimal) {
-    Number number = {decimal.digits, decimal.digits ? -decimal.places : 0};
-    for (; number.digits && number.digits % 10 == 0; number.exponent++) number.digits /= 10;
+/* The decimal with no trailing zeros, and cut towards zero to fewer digits than `limit` has. */
+static Number shortened(ecgs_decimal decimal, int64_t limit) {
+    Number number = {abs64(decimal.digits), decimal.digits ? -decimal.places : 0};
+    for (; number.digits; number.exponent++) {
+        int64_t tens = ecgs_floor_div(number.digits, 10);
+        if (number.digits < limit && 10 * tens != number.digits) break;
+        number.digits = tens;
+    }
+    if (decimal.digits < 0) number.digits = -number.digits;
     return number;
 }
 
-Number ecgs_bound_number(const ecgs_bound *bound) {
-    Number number = ecgs_number(bound->value);
-    for (; number.digits > 9999 || (number.digits && number.digits % 10 == 0); number.exponent++)
-        number.digits /= 10;
-    return number;
-}
+Number ecgs_number(ecgs_decimal decimal) { return shortened(decimal, INT64_MAX); }
+Number ecgs_bound_number(const ecgs_bound *bound) { return shortened(bound->value, 10000); }
 
 /* Lead -1, which the header compares the first with, is not described. */
 const ecgs_lead *ecgs_description(const ecgs_config *config, int index) {
@@ -33,9 +34,10 @@ static int64_t product(int64_t scale, Number a, Number b, int power, int64_t hig
     int64_t result = 0;
     for (int i = 0; i <= 2 * power; i++) {
         int64_t factor = i == 0 ? scale : abs64(i & 1 ? a.digits : b.digits), carry = 0;
-        for (size_t at = 0; at < sizeof digits; at++, carry /= 10) {
-            carry += digits[at] * factor;
-            digits[at] = (uint8_t)(carry % 10);
+        for (size_t at = 0; at < sizeof digits; at++) {
+            int64_t sum = carry + digits[at] * factor;
+            carry = ecgs_floor_div(sum, 10);
+            digits[at] = (uint8_t)(sum - 10 * carry);
         }
     }
     for (int at = (int)sizeof digits - 1; at >= -power * (a.exponent + b.exponent); at--)
@@ -47,18 +49,11 @@ static const Number ONE = {1, 0};
 
 /* Whether the unit is a voltage, and if so its power of ten in microvolts. */
 static bool is_voltage(const char *unit, int *exponent) {
-    static const struct {
-        char prefix[3];
-        int8_t exponent;
-    } UNITS[] = {{"n", -3}, {"N", -3}, {"u", 0}, {"U", 0}, {"\xC2\xB5", 0}, {"\xCE\xBC", 0},
-                 {"m", 3},  {"M", 3},  {"", 6}};
-    for (size_t i = 0; unit && i < sizeof UNITS / sizeof *UNITS; i++) {
-        size_t size = strlen(UNITS[i].prefix);
-        *exponent = UNITS[i].exponent;
-        if (strlen(unit) == size + 1 && !memcmp(unit, UNITS[i].prefix, size) && (unit[size] | 0x20) == 'v')
-            return true;
-    }
-    return false;
+    size_t size = ecgs_text_size(unit);
+    if (size < 1 || size > 3 || (unit[size - 1] | 0x20) != 'v') return false;
+    int prefix = size == 3 ? (uint8_t)unit[0] << 8 | (uint8_t)unit[1] : unit[0] | 0x20;
+    *exponent = prefix == 'n' ? -3 : prefix == 'm' ? 3 : size == 1 ? 6 : 0;
+    return *exponent || prefix == 'u' || prefix == 0xC2B5 || prefix == 0xCEBC; /* micro and mu */
 }
 
 /* scale * (the bound in a lead's counts)^power, or -1 if the lead is not calibrated for it. */
@@ -101,7 +96,7 @@ static bool is_rate(ecgs_decimal fs) {
     return fs.digits > 0 && rate_uhz > 0 && rate_uhz < limit;
 }
 
-static bool is_text(const char *text) { return !text || strlen(text) <= MAX_TEXT_BYTES; }
+static bool is_text(const char *text) { return ecgs_text_size(text) <= MAX_TEXT_BYTES; }
 
 static bool is_time(const ecgs_config *c) {
     if (c->time_kind == ECGS_TIME_OF_DAY) return c->start_us >= 0 && c->start_us < DAY_US;
@@ -112,9 +107,10 @@ static bool is_time(const ecgs_config *c) {
 
 /* Checks a configuration, and sets the fields that follow from it. */
 static ecgs_status settle(Encoder *e, const ecgs_config *c) {
-    if (!c || c->lead_count < 1 || c->lead_count > MAX_LEADS || c->segment_samples < 1 ||
+    if (!c || c->lead_count < 1 || c->lead_count > MOST_LEADS || c->segment_samples < 1 ||
         c->segment_samples > MAX_LEAD_SEGMENT_SAMPLES || c->restart_segments < 1 ||
-        c->segment_samples * c->lead_count > MAX_SEGMENT_SAMPLES || !is_rate(c->fs) || !is_bound(&c->max_rms) || !is_bound(&c->max_error) || !is_time(c))
+        c->segment_samples * c->lead_count > MAX_SEGMENT_SAMPLES || !is_rate(c->fs) ||
+        !is_bound(&c->max_rms) || !is_bound(&c->max_error) || !is_time(c))
         return ECGS_BAD_CONFIG;
     memset(e, 0, sizeof *e);
     e->exact = true;
@@ -137,10 +133,10 @@ static ecgs_status settle(Encoder *e, const ecgs_config *c) {
         e->span = e->rate * 15 / 16;
         e->lead_in = e->span / 3;
         e->width = e->span + 2 * MARGIN;
-        e->max_beats = e->longest * 9 / e->rate + 24;
+        e->max_beats = e->longest * 9 / e->rate + 12;
     }
     /* A longer payload would give way to the packed samples, which fit. */
-    e->payload_room = 1 + e->lead_count * (e->longest * (int32_t)sizeof(ecgs_sample) + PIECE_BYTES);
+    e->payload_room = 1 + lead_count(e) * (e->longest * (int32_t)sizeof(ecgs_sample) + PIECE_BYTES);
     return ECGS_OK;
 }
 
@@ -164,23 +160,26 @@ static void *take(Arena *arena, int32_t count, size_t item_bytes) {
 static size_t lay_out(Encoder *e, uint8_t *memory) {
     Arena arena = {memory, 0};
     int32_t n = e->longest, row = max32(n, e->span), plane = SLOTS * e->width;
-    int32_t blocks = ecgs_hum_blocks(n, e->rate), rings = min32(e->lead_count - 1, LINKS + 1);
-    int32_t matching = 2 * beat_length(e->rate) + 2 * qrs_reach(e->rate) + 1 + n / block_size(e->rate);
-    int32_t scratch = max32(max32(n + TAPS, 32 * blocks + 32), e->span ? max32(2 * e->span, matching) : 0);
+    int32_t blocks = ecgs_hum_blocks(n, e->rate), rings = min32(lead_count(e) - 1, LINKS + 1);
+    int32_t matching = beat_length(e->rate) + n / block_size(e->rate);
+    int32_t scratch =
+        max32(max32(n + TAPS, 32 * blocks + 32), e->span ? max32(2 * e->span, matching) : 0);
     take(&arena, 1, sizeof *e);
-    e->leads = take(&arena, e->lead_count, sizeof(Lead));
-    e->fit = take(&arena, e->lead_count > 1 || e->chosen_mode == RICE, sizeof(Fit));
+    e->leads = take(&arena, lead_count(e), sizeof(Lead));
+    e->track = take(&arena, 1, sizeof(Track));
+    e->fit = take(&arena, lead_count(e) > 1 || e->chosen_mode == RICE, sizeof(Fit));
     e->models = take(&arena, e->chosen_mode == RICE ? 0 : MODEL_COUNT, sizeof(uint16_t));
     e->beats = take(&arena, max32(e->max_beats, 1), sizeof(Beat));
     e->payload = take(&arena, e->payload_room, 1);
     e->signal = take(&arena, row, sizeof(int32_t));
     e->scratch = take(&arena, scratch, sizeof(int32_t));
-    void *shared = take(&arena, max32(e->exact ? 0 : row, e->lead_count * plane / 2), sizeof(int32_t));
+    void *shared =
+        take(&arena, max32(e->exact ? 0 : row, lead_count(e) * plane / 2), sizeof(int32_t));
     e->coefficients = shared;
     e->spreads = shared;
     e->earlier[DECODED] = take(&arena, rings * n, sizeof(int32_t));
     e->earlier[RESIDUAL] = take(&arena, e->exact ? 0 : rings * n, sizeof(int32_t));
-    for (int i = 0; i < e->lead_count; i++) {
+    for (int i = 0; i < lead_count(e); i++) {
         int16_t *templates = take(&arena, plane, sizeof(int16_t));
         int16_t *ideals = take(&arena, plane, sizeof(int16_t));
         uint8_t *ideal_counts = take(&arena, plane / 2, 1);
@@ -213,7 +212,7 @@ ecgs_status ecgs_init(ecgs_encoder **encoder, void *memory, size_t size, const e
     e->write = write;
     e->user = user;
     lay_out(e, memory);
-    for (uint8_t i = 0; i < e->lead_count; i++) {
+    for (uint8_t i = 0; i < lead_count(e); i++) {
         e->leads[i].index = i;
         e->leads[i].max_error = max_error_of(config, i);
         e->leads[i].squared_rms_q8 = config->max_rms.unit ? squared_rms_q8_of(config, i) : -1;

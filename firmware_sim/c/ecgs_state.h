@@ -13,26 +13,49 @@
 
 #define NO_LIMIT BIT64(62)
 
+/* Wide holds the sum of a block of samples in sixteenths, and Level a sample less its links. */
+#ifdef ECGS_16_BIT
+typedef int32_t Wide;
+#else
+typedef int64_t Wide;
+#endif
+
+#ifdef ECGS_ONE_LEAD
+enum { MOST_LEADS = 1 };
+typedef int32_t Level;
+#else
+enum { MOST_LEADS = MAX_LEADS };
+typedef int64_t Level;
+#endif
+
 typedef struct {
     int32_t position, found; /* in quarter samples */
     int8_t slot, gain;
     bool fresh;
 } Beat;
 
+/* In each struct the small fields come first, where the shortest instructions reach them. */
 typedef struct {
-    int64_t squared_rms_q8; /* negative if there is no such bound */
-    int64_t error_limit, probe_in, mean_q4, activity[MAX_LEVELS + 1];
+    uint8_t index;
+    bool tracked, started, derived;
+    int8_t shifts[SLOTS], ideal_shifts[SLOTS], uses[SLOTS];
     const ecgs_sample *piece;
     int16_t *templates, *ideals; /* a row of `width` for each slot */
     uint8_t *ideal_counts;       /* the same, two to a byte */
     int32_t (*hum)[2];
-    int32_t count, max_error, level, tolerance, step_code, bias, age;
+    int32_t count, max_error, level, tolerance, step_code, bias, age, probe_in;
     int32_t hum_frequency, hum_spread;
     uint32_t hum_phase, recent_q8, usual_q8;
-    int32_t history[TAPS], taps[TAPS], mixers[3][MIXED], links[LINKS];
-    int8_t shifts[SLOTS], ideal_shifts[SLOTS], uses[SLOTS];
-    uint8_t index;
-    bool tracked, started, derived;
+    Level stray_q4;         /* of the level from its running mean */
+    int64_t squared_rms_q8; /* negative if there is no such bound */
+    int64_t error_limit;
+    int32_t links[LINKS];
+    union {
+        int64_t activity[MAX_LEVELS + 1];
+        struct {
+            int32_t weights[TAPS + 3 * MIXED], history[TAPS]; /* the taps, then three mixers */
+        } filter;
+    } by_mode;
 } Lead;
 
 /* A least-squares fit: the products of up to eight inputs and, in the last row, the target. */
@@ -48,26 +71,28 @@ typedef struct {
 
 /* What a restart point forgets, beside the models and the leads. */
 typedef struct {
-    int64_t threshold;
+    bool has_gains;
     int32_t length, beat_count, carried, grid, slot, earlier_slot, changes;
     int32_t interval, spread, intervals, guide, clock;
     int32_t gains[SLOTS], last_used[SLOTS], uses[SLOTS], usual_cost[SLOTS];
     int32_t swings[SWINGS], swing_weights[SWINGS];
     int32_t pair_interval[SLOTS][SLOTS], pair_spread[SLOTS][SLOTS][2];
-    bool has_gains;
+    int64_t threshold;
 } Track;
 
 typedef struct ecgs_encoder {
+    bool learning, failed, fast, exact, wants_gains, restart_next, short_seen, finished;
+    uint8_t mode, chosen_mode;
+
     /* The payload. `data` and `room` are the part of it that the coder in use may write. */
     Coder coder;
     uint8_t *data, *payload;
     int32_t room, payload_room;
     uint16_t *models;
-    bool learning, failed, fast, exact, wants_gains, restart_next, short_seen, finished;
-    uint8_t mode, chosen_mode;
 
     int32_t rate, lead_in, span, width, longest, lead_count, max_beats;
     Lead *leads;
+    Track *track;
     Beat *beats;
     Fit *fit;
     /* Three rows do the work of the kernels' eight. `signal` holds a piece, then its predicted
@@ -81,18 +106,26 @@ typedef struct ecgs_encoder {
     ecgs_write *write;
     void *user;
     uint64_t segments, samples;
-    uint32_t crc;
-    Track track;
+    uint32_t crc, until_restart;
 } Encoder;
 
-#define EACH_LEAD(e, lead) for (Lead *lead = (e)->leads; lead < (e)->leads + (e)->lead_count; lead++)
+/* Through these, a build for one lead sheds the code for more. */
+INLINE int lead_count(const Encoder *e) { return MOST_LEADS > 1 ? e->lead_count : 1; }
+INLINE int index_of(const Lead *lead) { return MOST_LEADS > 1 ? lead->index : 0; }
+INLINE bool is_derived(const Lead *lead) { return MOST_LEADS > 1 && lead->derived; }
+INLINE Lead *guide_of(const Encoder *e) {
+    return e->leads + (MOST_LEADS > 1 ? e->track->guide : 0);
+}
+
+#define EACH_LEAD(e, lead) \
+    for (Lead *lead = (e)->leads, *after = lead + lead_count(e); lead != after; lead++)
 
 static inline void clear(int32_t *values, int32_t count) {
     memset(values, 0, (size_t)count * sizeof *values);
 }
 
 static inline void copy(const int32_t *source, int32_t *target, int32_t count) {
-    memcpy(target, source, (size_t)count * sizeof *source);
+    for (int32_t i = 0; i < count; i++) target[i] = source[i];
 }
 
 /* ecgs_setup.c */
@@ -109,6 +142,7 @@ typedef struct {
     const ecgs_gap *list;
     size_t count;
 } Gaps;
+size_t ecgs_text_size(const char *text);
 bool ecgs_next_run(Gaps gaps, int lead, size_t *at, ecgs_gap *run);
 void ecgs_write_segment(Encoder *e, bool restart, int32_t length, Gaps gaps, int32_t size);
 void ecgs_write_end(Encoder *e);
@@ -122,8 +156,9 @@ void ecgs_start_code(Encoder *e);
 int32_t ecgs_finish_code(Encoder *e);
 void ecgs_put_bit(Encoder *e, int model, bool bit, int rate);
 void ecgs_put_plain(Encoder *e, uint32_t value, int count);
-void ecgs_put_magnitude(Encoder *e, int model, int plain_bits, uint32_t magnitude);
+int ecgs_first_model(int table, int32_t expected_q10);
 void ecgs_put_unsigned(Encoder *e, int table, int32_t expected_q10, int32_t value);
+void ecgs_put_sample(Encoder *e, int32_t units, int32_t expected_q10, int more_plain_bits);
 void ecgs_put_signed(Encoder *e, int table, int32_t expected_q10, int32_t value);
 int64_t ecgs_put_large(Encoder *e, uint64_t value);
 Coder ecgs_begin_trial(Encoder *e);
@@ -139,14 +174,6 @@ static inline bool put_flag(Encoder *e, int model, bool flag) {
 static inline bool put_plain_flag(Encoder *e, bool flag) {
     ecgs_put_plain(e, flag, 1);
     return flag;
-}
-
-static inline int first_model(int table, int64_t expected_q10, int *plain_bits) {
-    int beyond = bit_length32((uint32_t)(expected_q10 >> 32));
-    uint32_t top = beyond ? (uint32_t)(expected_q10 >> beyond) : MAX((uint32_t)expected_q10, 2);
-    int bits = bit_length32(top);
-    *plain_bits = max32(bits + beyond - 12, 0);
-    return (table * CONTEXTS + 2 * (min32(bits, 13) - 2) + (int)(top >> (bits - 2) & 1)) * PLACES;
 }
 
 /* ecgs_bands.c. Bands stay interleaved, so that the wavelet needs no second row. */
@@ -168,12 +195,9 @@ typedef struct {
     bool halved;
 } Context;
 
-static inline int64_t step_q12(int step_code) {
-    return (int64_t)QUARTER_OCTAVES_Q8[step_code & 3] << ((step_code >> 2) + 2);
-}
-
+int64_t ecgs_step_q12(int step_code);
 static inline int depth(int32_t rate) { return min32(bit_length32((uint32_t)rate), MAX_LEVELS); }
-static inline int32_t context_size(int32_t level) { return min32(abs32(level), 1 << 14); }
+INLINE int32_t context_size(int32_t level) { return min32(abs32(level), 1 << 14); }
 
 static inline int32_t dequantised(int32_t level, int64_t band_step_q12) {
     return (int32_t)((level * band_step_q12 + 128) >> 8);
@@ -216,7 +240,7 @@ int ecgs_choose_grid(const Encoder *e, int64_t step_q4, int leads);
 
 /* ecgs_templates.c */
 void ecgs_draw(const Encoder *e, const int16_t *values, int shift, int32_t position, int gain,
-               int32_t *out_q4, int32_t count);
+               int sign, int32_t *out_q4, int32_t count);
 void ecgs_seed_ideal(Encoder *e, int slot, int32_t peak);
 void ecgs_learn_ideals(Encoder *e, Lead *lead);
 void ecgs_update_templates(Encoder *e, Lead *lead, int step_code);
@@ -235,11 +259,30 @@ int32_t ecgs_gather_links(Encoder *e, const Lead *lead, int kind, const int32_t 
 bool ecgs_find_relation(Fit *fit, const Lead *lead);
 void ecgs_choose_links(Fit *fit, const Lead *lead, int32_t rows, int32_t values);
 bool ecgs_put_links(Encoder *e, Lead *lead);
-void ecgs_add_links(const Encoder *e, const Lead *lead, int kind, int shift, int sign, int32_t *out);
+void ecgs_add_links(const Encoder *e, const Lead *lead, int kind, int sign, int32_t *out);
 void ecgs_share(Encoder *e, const Lead *lead, int kind, const int32_t *values);
 
-/* The modes. Each returns its payload's size, which may pass the room if it was not written. */
+INLINE void add_links(const Encoder *e, const Lead *lead, int kind, int sign, int32_t *out) {
+    if (index_of(lead)) ecgs_add_links(e, lead, kind, sign, out);
+}
+
+/* Keeps a lead's values for the leads after it. */
+INLINE void share(Encoder *e, const Lead *lead, int kind, const int32_t *values) {
+    if (index_of(lead) + 1 < lead_count(e)) ecgs_share(e, lead, kind, values);
+}
+
+/* ecgs_filters.c */
+void ecgs_put_stretch(Encoder *e, Lead *lead, int32_t first, int32_t stop, int slot,
+                      int32_t origin);
+
+INLINE int16_t *spreads_of(const Encoder *e, const Lead *lead, int slot) {
+    return e->spreads + (index_of(lead) * SLOTS + slot) * e->width;
+}
+
+/* ecgs_transform.c */
 void ecgs_add_base(const Encoder *e, const Lead *lead, int sign, bool linked, int32_t *out_q4);
+
+/* The modes. Each returns its payload's size, which may pass the room if it was not written. */
 int32_t ecgs_transform(Encoder *e);
 int32_t ecgs_predictive(Encoder *e);
 int32_t ecgs_rice(Encoder *e);

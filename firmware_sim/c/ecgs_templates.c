@@ -4,33 +4,42 @@
 enum { MEMORY_BEATS = 10, HORIZON_BEATS = 4, PRICE_Q8 = 50, SENDING_PRICE_Q8 = 56 };
 enum { FINER_Q10 = 1600, USUAL_FINER = 6 };
 
-static inline int32_t interpolated(const int16_t *v, const int16_t *cubic) {
-    return (cubic[0] * v[0] + cubic[1] * v[1] + cubic[2] * v[2] + cubic[3] * v[3] + 64) >> 7;
+/* Adds `count` interpolated values, at least one. */
+APART void add_values(const int16_t *v, const int16_t *cubic, int32_t scale, int32_t *out_q4,
+                      int32_t count) {
+    const int32_t c0 = cubic[0], c1 = cubic[1], c2 = cubic[2], c3 = cubic[3], *end = out_q4 + count;
+    do {
+        int32_t value = (c0 * v[0] + c1 * v[1] + c2 * v[2] + c3 * v[3] + 64) >> 7;
+        *out_q4 = add32(*out_q4, mul32(value, scale));
+    } while (v++, ++out_q4 != end);
 }
 
-/* Adds one beat, unless its template is empty. */
+/* Adds or subtracts one beat, unless its template is empty. */
 void ecgs_draw(const Encoder *e, const int16_t *values, int shift, int32_t position, int gain,
-               int32_t *out_q4, int32_t count) {
+               int sign, int32_t *out_q4, int32_t count) {
     if (shift == EMPTY) return;
     const int16_t *cubic = CUBIC_Q7 + 4 * (-position & 3);
     int32_t origin = ((position + 3) >> 2) - e->lead_in;
     int32_t first = max32(-origin, 0), stop = min32(e->span, count - origin);
+    int32_t scale = shl32(sign, shift);
     values += MARGIN - 1;
-    for (int32_t i = first; i < stop; i++)
-        out_q4[origin + i] = add32(out_q4[origin + i], shl32(interpolated(values + i, cubic), shift));
+    if (first < stop)
+        add_values(values + first, cubic, scale, out_q4 + (origin + first), stop - first);
     if (gain == 0) return;
     int32_t reach = e->rate / 10, fade = (reach >> 2) + 1, per_sample = gain * (4096 / fade);
     for (int32_t i = max32(e->lead_in - reach, first); i < min32(e->lead_in + reach, stop); i++) {
         int64_t weight_q16 = per_sample * min32(reach - abs32(i - e->lead_in), fade);
-        int32_t added = (int32_t)(interpolated(values + i, cubic) * weight_q16 >> 16);
-        out_q4[origin + i] = add32(out_q4[origin + i], shl32(added, shift));
+        int32_t value = 64;
+        for (int k = 0; k < 4; k++) value += cubic[k] * values[i + k];
+        int32_t added = (int32_t)((value >> 7) * weight_q16 >> 16);
+        out_q4[origin + i] = add32(out_q4[origin + i], mul32(added, scale));
     }
 }
 
 /* The scale of a new ideal, from the signal in e->signal. */
 static int8_t opening_shift(const Encoder *e) {
     int32_t lowest = INT32_MAX, highest = INT32_MIN;
-    for (int32_t i = 0; i < e->track.length; i++) {
+    for (int32_t i = 0; i < e->track->length; i++) {
         lowest = min32(lowest, e->signal[i]);
         highest = max32(highest, e->signal[i]);
     }
@@ -50,30 +59,49 @@ static void open_ideal(const Encoder *e, Lead *lead, int slot) {
 static int32_t knot_reach(const Encoder *e) { return e->rate / 45 + 1; }
 
 void ecgs_seed_ideal(Encoder *e, int slot, int32_t peak) {
-    Lead *lead = &e->leads[e->track.guide];
-    int32_t length = e->track.length, first = max32(peak - e->rate / 5, 0);
+    Lead *lead = guide_of(e);
+    int32_t length = e->track->length, first = max32(peak - e->rate / 5, 0);
     int32_t stop = peak + e->rate * 5 / 12;
     int64_t start_q4 = ecgs_mean_around(e->signal, length, first, knot_reach(e));
-    int64_t end_q4 = stop < length ? ecgs_mean_around(e->signal, length, stop, knot_reach(e)) : start_q4;
+    int64_t end_q4 =
+        stop < length ? ecgs_mean_around(e->signal, length, stop, knot_reach(e)) : start_q4;
     int64_t slope_q20 = ecgs_floor_div(shl64(end_q4 - start_q4, 16), stop - first);
     int16_t *ideal = lead->ideals + slot * e->width + MARGIN + e->lead_in + first - peak;
     open_ideal(e, lead, slot);
     for (int32_t i = 0; i < min32(stop, length) - first; i++) {
         int64_t value_q4 = e->signal[first + i] - start_q4 - (slope_q20 * i >> 16);
-        ideal[i] = (int16_t)clamp64(value_q4 >> lead->ideal_shifts[slot], -MAX_VALUE, MAX_VALUE);
+        ideal[i] = (int16_t)ecgs_clamp(value_q4 >> lead->ideal_shifts[slot], MAX_VALUE);
     }
 }
 
 static int32_t three_fifths(int32_t value) { return (int32_t)ecgs_floor_div(3 * value, 5); }
 
+typedef struct {
+    int32_t sum, count;
+} Tally;
+
+/* Adds at least one value, less a baseline that starts at `base_q8`. */
+APART void add_rest(const int32_t *v, const int16_t *cubic, Tally *tally, const Tally *end,
+                    int32_t start_q4, int shift, int32_t base_q8, int32_t slope_q8) {
+    const int32_t c0 = cubic[0], c1 = cubic[1], c2 = cubic[2], c3 = cubic[3];
+    do {
+        int64_t value_q11 =
+            (int64_t)c0 * v[0] + (int64_t)c1 * v[1] + (int64_t)c2 * v[2] + (int64_t)c3 * v[3];
+        int32_t value = sub32((int32_t)(value_q11 >> 7), start_q4) >> shift;
+        tally->sum = add32(tally->sum, sub32(value, base_q8 >> 8));
+        tally->count++;
+        base_q8 += slope_q8;
+    } while (v++, ++tally != end);
+}
+
 /* Adds what the ideals left of one beat, less the straight baseline between its ends. */
-static void add_stretch(const Encoder *e, int32_t beat, int shift, int32_t *sums, int32_t *counts) {
+static void add_stretch(const Encoder *e, int32_t beat, int shift, Tally *tallies) {
     const int32_t *rest_q4 = e->signal;
     int32_t position = e->beats[beat].found, peak = position >> 2, tail = e->span - e->lead_in;
-    int32_t length = e->track.length, reach = knot_reach(e);
+    int32_t length = e->track->length, reach = knot_reach(e);
     int32_t before = beat ? e->beats[beat - 1].found >> 2 : peak - 4 * e->rate;
     int32_t after = max32(2 * peak - before, length);
-    if (beat + 1 < e->track.beat_count) after = e->beats[beat + 1].found >> 2;
+    if (beat + 1 < e->track->beat_count) after = e->beats[beat + 1].found >> 2;
     int32_t first = max32(peak - e->lead_in, before + min32(three_fifths(peak - before), tail));
     int32_t stop = min32(peak + tail, max32(peak + three_fifths(after - peak), after - e->lead_in));
     int32_t begin = max32(first, 1), end = min32(stop, length - 2);
@@ -82,59 +110,56 @@ static void add_stretch(const Encoder *e, int32_t beat, int shift, int32_t *sums
     int32_t start_q4 = ecgs_mean_around(rest_q4, length, has_start ? first : stop, reach);
     int64_t end_q4 = ecgs_mean_around(rest_q4, length, has_end ? stop : first, reach);
     int64_t slope = ecgs_floor_div(shl64(end_q4 - start_q4, 8) >> shift, stop - first);
-    int32_t slope_q8 = (int32_t)clamp64(slope, -(1 << 16), 1 << 16), origin = peak - e->lead_in;
-    const int16_t *cubic = CUBIC_Q7 + 4 * (position & 3);
-    const int32_t c0 = cubic[0], c1 = cubic[1], c2 = cubic[2], c3 = cubic[3];
-    for (int32_t i = begin; i < end; i++) {
-        const int32_t *v = rest_q4 + i - 1;
-        int64_t value_q11 = (int64_t)c0 * v[0] + (int64_t)c1 * v[1] + (int64_t)c2 * v[2];
-        value_q11 += (int64_t)c3 * v[3];
-        int32_t value = sub32((int32_t)(value_q11 >> 7), start_q4) >> shift;
-        sums[i - origin] = add32(sums[i - origin], sub32(value, slope_q8 * (i - first) >> 8));
-        counts[i - origin]++;
-    }
+    int32_t slope_q8 = ecgs_clamp(slope, 1 << 16), origin = peak - e->lead_in;
+    add_rest(rest_q4 + begin - 1, CUBIC_Q7 + 4 * (position & 3), tallies + (begin - origin),
+             tallies + (end - origin), start_q4, shift, slope_q8 * (begin - first), slope_q8);
+}
+
+APART void move_ideal(int16_t *ideal, uint8_t *known, const Tally *tally, int32_t span) {
+    int32_t i = 0;
+    do {
+        if (!tally->count) continue;
+        int32_t nibble = 4 * (i & 1), before = known[i >> 1] >> nibble & 15,
+                total = before + tally->count;
+        int32_t move = (int32_t)(((int64_t)tally->sum * (0x10000 / total) + 0x8000) >> 16);
+        ideal[i] = (int16_t)within(ideal[i] + within(move, 1 << 16), MAX_VALUE);
+        if (before < MEMORY_BEATS)
+            known[i >> 1] += (uint8_t)((min32(total, MEMORY_BEATS) - before) << nibble);
+    } while (tally++, ++i < span);
 }
 
 /* Moves each ideal of a lead towards the beats in e->signal, which it uses up. */
 void ecgs_learn_ideals(Encoder *e, Lead *lead) {
-    int32_t *rest_q4 = e->signal, *sums = e->scratch, *counts = sums + e->span;
-    int32_t length = e->track.length, span = e->span, used = 0;
-    const Beat *beats = e->beats, *end = beats + e->track.beat_count;
+    int32_t *rest_q4 = e->signal;
+    Tally *tallies = (Tally *)e->scratch;
+    int32_t length = e->track->length, span = e->span, used = 0;
+    const Beat *beats = e->beats, *end = beats + e->track->beat_count;
     for (const Beat *beat = beats; beat < end; beat++) {
         used |= 1 << beat->slot;
         if (lead->ideal_shifts[beat->slot] == EMPTY) open_ideal(e, lead, beat->slot);
     }
-    /* ~(~signal + drawn) is signal - drawn, with no second row. */
-    for (int32_t i = 0; i < length; i++) rest_q4[i] = ~rest_q4[i];
     for (const Beat *beat = beats; beat < end; beat++)
         ecgs_draw(e, lead->ideals + beat->slot * e->width, lead->ideal_shifts[beat->slot],
-                  beat->found, beat->gain, rest_q4, length);
-    for (int32_t i = 0; i < length; i++) rest_q4[i] = ~rest_q4[i];
+                  beat->found, beat->gain, -1, rest_q4, length);
     for (int slot = 0; slot < SLOTS; slot++) {
         if (!(used >> slot & 1)) continue;
-        clear(sums, 2 * span);
-        for (int32_t beat = 0; beat < e->track.beat_count; beat++)
-            if (beats[beat].slot == slot) add_stretch(e, beat, lead->ideal_shifts[slot], sums, counts);
-        int16_t *ideal = lead->ideals + slot * e->width + MARGIN;
-        uint8_t *known = ideal_counts(e, lead, slot);
-        for (int32_t i = 0; i < span; i++) {
-            if (!counts[i]) continue;
-            int32_t nibble = 4 * (i & 1), before = known[i >> 1] >> nibble & 15;
-            int32_t total = before + counts[i];
-            int32_t move = (int32_t)(((int64_t)sums[i] * (0x10000 / total) + 0x8000) >> 16);
-            ideal[i] = (int16_t)(ideal[i] + clamp32(move, -MAX_VALUE - ideal[i], MAX_VALUE - ideal[i]));
-            known[i >> 1] += (uint8_t)((min32(total, MEMORY_BEATS) - before) << nibble);
-        }
+        clear(e->scratch, 2 * span);
+        for (int32_t beat = 0; beat < e->track->beat_count; beat++)
+            if (beats[beat].slot == slot) add_stretch(e, beat, lead->ideal_shifts[slot], tallies);
+        move_ideal(lead->ideals + slot * e->width + MARGIN, ideal_counts(e, lead, slot), tallies,
+                   span);
     }
 }
 
-/* Whether an update pays. If so, e->signal holds the template as it is, and e->scratch the levels. */
+/* Whether an update pays. If so, e->signal holds the template as it is, and e->scratch the levels.
+ */
 static bool plan_update(Encoder *e, Lead *lead, int slot, const Grid *grid) {
     const int16_t *ideal = lead->ideals + slot * e->width + MARGIN;
     const int16_t *values = lead->templates + slot * e->width + MARGIN;
     int32_t *before_q4 = e->signal, *change_q4 = e->coefficients, fade = e->rate / 15;
     for (int32_t i = 0; i < e->span; i++) {
-        int32_t wanted_q4 = shl32(ideal[i], lead->ideal_shifts[slot]), inside = min32(i, e->span - 1 - i);
+        int32_t wanted_q4 = shl32(ideal[i], lead->ideal_shifts[slot]),
+                inside = min32(i, e->span - 1 - i);
         if (inside < fade) wanted_q4 = (int32_t)ecgs_floor_div((int64_t)wanted_q4 * inside, fade);
         before_q4[i] = lead->shifts[slot] == EMPTY ? 0 : shl32(values[i], lead->shifts[slot]);
         change_q4[i] = sub32(wanted_q4, before_q4[i]);
@@ -148,13 +173,15 @@ static bool plan_update(Encoder *e, Lead *lead, int slot, const Grid *grid) {
 }
 
 static void update_template(Encoder *e, Lead *lead, int slot, int32_t beats, int step_code) {
-    int64_t uses = e->track.uses[slot];
-    int64_t future_q4 = 16 * HORIZON_BEATS * (uses - 1) / (uses + 3) * uses / e->track.clock;
+    int64_t uses = e->track->uses[slot];
+    int64_t future_q4 = ecgs_floor_div(
+        ecgs_floor_div(16 * HORIZON_BEATS * (uses - 1), uses + 3) * uses, e->track->clock);
     int64_t served_q4 = 16 * beats + future_q4;
     int finer = lead->step_code - step_code + min32((ecgs_log2_q8(served_q4) - 1024 + 32) >> 7, 12);
     int code = clamp32(lead->step_code - finer, 0, MAX_STEP_CODE);
     Grid grid = ecgs_grid(e->span, depth(e->rate) - 4, code, e->lead_in);
-    bool empty = lead->shifts[slot] == EMPTY, sent = served_q4 >= 24 && plan_update(e, lead, slot, &grid);
+    bool empty = lead->shifts[slot] == EMPTY,
+         sent = served_q4 >= 24 && plan_update(e, lead, slot, &grid);
     if (!put_flag(e, UPDATE + (empty ? 2 : beats > 1), sent)) return;
     if (empty) {
         lead->shifts[slot] = lead->ideal_shifts[slot];
@@ -167,14 +194,15 @@ static void update_template(Encoder *e, Lead *lead, int slot, int32_t beats, int
     int16_t *values = lead->templates + slot * e->width + MARGIN;
     for (int32_t i = 0, shift = lead->shifts[slot]; i < e->span; i++) {
         int64_t value = ((int64_t)e->signal[i] + e->scratch[i] + (1 << shift >> 1)) >> shift;
-        values[i] = (int16_t)clamp64(value, -MAX_VALUE, MAX_VALUE);
+        values[i] = (int16_t)ecgs_clamp(value, MAX_VALUE);
     }
 }
 
 void ecgs_update_templates(Encoder *e, Lead *lead, int step_code) {
     for (int slot = 0; slot < SLOTS; slot++) {
         int32_t beats = 0;
-        for (int32_t i = e->track.carried; i < e->track.beat_count; i++) beats += e->beats[i].slot == slot;
+        for (int32_t i = e->track->carried; i < e->track->beat_count; i++)
+            beats += e->beats[i].slot == slot;
         if (beats) update_template(e, lead, slot, beats, step_code);
     }
 }

@@ -4,20 +4,21 @@
 enum { GRID_Q10 = 1100, GAIN_Q10 = 560 };
 
 void ecgs_carry_beats(Encoder *e, int32_t length) {
-    Track *t = &e->track;
+    Track *t = e->track;
     int32_t kept = 0;
     for (int32_t i = 0; i < t->beat_count; i++) {
         Beat beat = e->beats[i];
         beat.found = beat.position -= 4 * t->length;
         bool reaches = (beat.position >> 2) - e->lead_in + e->span >= 0;
-        if (reaches || (i == t->beat_count - 1 && beat.position > -16 * e->rate)) e->beats[kept++] = beat;
+        if (reaches || (i == t->beat_count - 1 && beat.position > -16 * e->rate))
+            e->beats[kept++] = beat;
     }
     t->beat_count = t->carried = kept;
     t->length = length;
 }
 
 static void put_slot(Encoder *e, const Beat *beat) {
-    Track *t = &e->track;
+    Track *t = e->track;
     int slot = beat->slot;
     bool other = put_flag(e, OTHER_SLOT + t->changes, beat->fresh || slot != t->slot);
     if (other && (put_flag(e, FRESH_SLOT, beat->fresh) ||
@@ -42,7 +43,7 @@ static void follow_rhythm(Track *t, int32_t rate, int32_t interval, int32_t usua
     for (int i = 0; i < SWINGS; i++) energy += (int64_t)t->swings[i] * t->swings[i];
     for (int i = SWINGS - 1; i >= 0; i--) {
         int64_t move = ecgs_nearest((int64_t)400 * error * t->swings[i], energy);
-        t->swing_weights[i] = (int32_t)clamp64(t->swing_weights[i] + move, -8192, 8192);
+        t->swing_weights[i] = ecgs_clamp(t->swing_weights[i] + move, 8192);
         t->swings[i] = i ? t->swings[i - 1] : swing;
     }
     int shift = min32(bit_length32((uint32_t)t->intervals), 3);
@@ -53,7 +54,7 @@ static void follow_rhythm(Track *t, int32_t rate, int32_t interval, int32_t usua
 
 /* Returns the interval as rounded to the grid. */
 static int32_t put_interval(Encoder *e, int slot, int32_t interval) {
-    Track *t = &e->track;
+    Track *t = e->track;
     bool changed = slot != t->slot;
     int32_t *spreads = t->pair_spread[t->slot][slot], *paired = &t->pair_interval[t->slot][slot];
     int32_t rate = e->rate, usual = usual_interval(t, rate), expected = usual, spread = t->spread;
@@ -85,17 +86,18 @@ static int32_t put_interval(Encoder *e, int slot, int32_t interval) {
 
 static int more_context(const Encoder *e, int32_t count) {
     if (count == 0) return 4;
-    int32_t room = 4 * e->track.length - e->beats[count - 1].position - e->track.interval;
-    int32_t doubt = 2 * e->track.spread + (e->rate >> 4);
+    int32_t room = 4 * e->track->length - e->beats[count - 1].position - e->track->interval;
+    int32_t doubt = 2 * e->track->spread + (e->rate >> 4);
     return (room > -doubt) + (room > 0) + (room > doubt);
 }
 
 /* Codes the beats after those carried over, and empties the templates of fresh slots. */
 void ecgs_put_beats(Encoder *e, int grid, bool has_gains) {
-    Track *t = &e->track;
+    Track *t = e->track;
     for (int32_t i = t->carried; !e->failed; i++) {
         if (!put_flag(e, MORE_BEATS + more_context(e, i), i < t->beat_count)) break;
-        if (i == t->carried && put_flag(e, NEW_GRID, grid != t->grid || has_gains != t->has_gains)) {
+        if (i == t->carried &&
+            put_flag(e, NEW_GRID, grid != t->grid || has_gains != t->has_gains)) {
             ecgs_put_signed(e, SETTINGS, GRID_Q10, grid - t->grid);
             t->grid = grid;
             t->has_gains = put_plain_flag(e, has_gains);

@@ -9,20 +9,21 @@ static int likely_code(const Lead *lead) {
     return clamp32(likely, max32(coarsest - 12, 0), coarsest);
 }
 
-static int64_t likely_step_q4(const Lead *lead) { return step_q12(likely_code(lead)) >> 8; }
+static int64_t likely_step_q4(const Lead *lead) { return ecgs_step_q12(likely_code(lead)) >> 8; }
 
 /* e->signal must hold the piece. */
 static void open_lead(Encoder *e, Lead *lead) {
     lead->step_code = likely_code(lead);
     ecgs_put_plain(e, (uint32_t)lead->step_code, 7);
-    if (lead->index > 1) {
+    if (index_of(lead) > 1) {
         ecgs_gather_links(e, lead, DECODED, e->signal, e->rate / 25 + 1, false);
         lead->derived = put_plain_flag(e, ecgs_find_relation(e->fit, lead));
-        if (lead->derived) ecgs_put_links(e, lead);
+        if (is_derived(lead)) ecgs_put_links(e, lead);
     }
     lead->bias = lead->level = lead->tolerance = 0;
     for (int level = 0; level <= MAX_LEVELS; level++)
-        lead->activity[level] = step_q12(lead->step_code) >> (level < depth(e->rate) - 6 ? 5 : 2);
+        lead->by_mode.activity[level] =
+            ecgs_step_q12(lead->step_code) >> (level < depth(e->rate) - 6 ? 5 : 2);
 }
 
 static void open_leads(Encoder *e) {
@@ -33,10 +34,11 @@ static void open_leads(Encoder *e) {
         if (opening) {
             ecgs_load(lead, 0, e->signal);
             if (!lead->started) open_lead(e, lead);
-            ecgs_share(e, lead, DECODED, e->signal);
+            share(e, lead, DECODED, e->signal);
         }
-        if (e->rate >= 112 && e->rate <= 1 << 14 && !lead->derived)
-            ecgs_put_hum(e, lead, likely_step_q4(lead) * (e->fast ? 32 : 11) >> 4, e->fast ? 120 : 30);
+        if (e->rate >= 112 && e->rate <= 1 << 14 && !is_derived(lead))
+            ecgs_put_hum(e, lead, likely_step_q4(lead) * (e->fast ? 32 : 11) >> 4,
+                         e->fast ? 120 : 30);
     }
 }
 
@@ -49,25 +51,27 @@ static void load_without_hum(Encoder *e, const Lead *lead) {
  * and the leads that this one is derived from or, if `linked`, the residuals of its links. */
 void ecgs_add_base(const Encoder *e, const Lead *lead, int sign, bool linked, int32_t *out_q4) {
     const int32_t *shape_q4 = e->signal;
-    for (int32_t i = 0, count = e->track.beat_count ? lead->count : 0; i < count; i++)
+    for (int32_t i = 0, count = e->track->beat_count ? lead->count : 0; i < count; i++)
         out_q4[i] = add32(out_q4[i], mul32(sign, shape_q4[i]));
     ecgs_add_hum(e, lead, sign, out_q4);
-    if (lead->derived) ecgs_add_links(e, lead, DECODED, LINK_BITS - 4, sign, out_q4);
-    else if (linked) ecgs_add_links(e, lead, RESIDUAL, LINK_BITS, sign, out_q4);
+    if (is_derived(lead))
+        add_links(e, lead, DECODED, sign, out_q4);
+    else if (linked)
+        add_links(e, lead, RESIDUAL, sign, out_q4);
 }
 
 /* Updates a lead's templates, and draws its beats in e->signal. */
 static void predict_beats(Encoder *e, Lead *lead) {
-    int32_t beat_count = lead->tracked && !lead->derived ? e->track.beat_count : 0;
+    int32_t beat_count = lead->tracked && !is_derived(lead) ? e->track->beat_count : 0;
     if (beat_count) {
-        if (e->lead_count > 1) load_without_hum(e, lead);
+        if (lead_count(e) > 1) load_without_hum(e, lead);
         ecgs_learn_ideals(e, lead);
         ecgs_update_templates(e, lead, likely_code(lead));
     }
     clear(e->signal, lead->count);
     for (const Beat *beat = e->beats; beat < e->beats + beat_count; beat++)
         ecgs_draw(e, lead->templates + beat->slot * e->width, lead->shifts[beat->slot],
-                  beat->position, beat->gain, e->signal, lead->count);
+                  beat->position, beat->gain, 1, e->signal, lead->count);
 }
 
 /* Codes the links and a first piece's level, and leaves the residual in e->coefficients. */
@@ -76,11 +80,11 @@ static void predict_rest(Encoder *e, Lead *lead) {
     ecgs_load(lead, 4, residual_q4);
     ecgs_add_base(e, lead, -1, false, residual_q4);
     int64_t level_q4 = (int64_t)first_q4 - sub32(first_q4, residual_q4[0]);
-    if (lead->index && !lead->derived) {
+    if (index_of(lead) && !is_derived(lead)) {
         int32_t rows = ecgs_gather_links(e, lead, RESIDUAL, residual_q4, e->rate / 16 + 1, false);
         ecgs_choose_links(e->fit, lead, rows, lead->count * 24 / e->rate + 1);
         ecgs_put_links(e, lead);
-        ecgs_add_links(e, lead, RESIDUAL, LINK_BITS, -1, residual_q4);
+        add_links(e, lead, RESIDUAL, -1, residual_q4);
     }
     if (!lead->started) {
         int shift = (lead->step_code >> 2) + 2;
@@ -117,9 +121,10 @@ static void put_piece(Encoder *e, Lead *lead) {
     ecgs_analyse(&grid, residual_q4);
     grid = ecgs_search(e, lead, &outliers, &passed);
     if (!passed) { /* no step is fine enough: hold every sample to the RMS bound instead */
-        bound = min32(bound, ecgs_square_root(lead->error_limit / count));
+        bound = min32(bound, ecgs_square_root(ecgs_floor_div(lead->error_limit, count)));
         outliers = 0;
-        for (int32_t i = 0; i < count; i++) outliers += abs32(lead->piece[i] - e->scratch[i]) > bound;
+        for (int32_t i = 0; i < count; i++)
+            outliers += abs32(lead->piece[i] - e->scratch[i]) > bound;
     }
     ecgs_put_signed(e, SETTINGS, STEP_Q10, grid.step_code - lead->step_code);
     lead->step_code = grid.step_code;
@@ -127,9 +132,9 @@ static void put_piece(Encoder *e, Lead *lead) {
     put_corrections(e, lead, bound, outliers);
 
     ecgs_rebuild(e, &grid, residual_q4);
-    if (!lead->derived) ecgs_add_links(e, lead, RESIDUAL, LINK_BITS, 1, residual_q4);
-    ecgs_share(e, lead, DECODED, e->scratch);
-    ecgs_share(e, lead, RESIDUAL, residual_q4);
+    if (!is_derived(lead)) add_links(e, lead, RESIDUAL, 1, residual_q4);
+    share(e, lead, DECODED, e->scratch);
+    share(e, lead, RESIDUAL, residual_q4);
     lead->level = add32(lead->level, ecgs_mean_around(residual_q4, count, count - 1, e->rate / 45));
     lead->started = true;
     ecgs_end_hum(e, lead);
@@ -138,17 +143,18 @@ static void put_piece(Encoder *e, Lead *lead) {
 int32_t ecgs_transform(Encoder *e) {
     ecgs_start_code(e);
     open_leads(e);
-    if (e->track.length) {
-        int grid = e->track.grid, leads = e->fast ? 0 : ecgs_choose_guide(e);
+    if (e->track->length) {
+        int grid = e->track->grid, leads = e->fast ? 0 : ecgs_choose_guide(e);
         e->wants_gains = leads == 1;
         if (leads) {
-            const Lead *guide = &e->leads[e->track.guide];
+            const Lead *guide = guide_of(e);
             load_without_hum(e, guide);
             ecgs_find_beats(e, likely_step_q4(guide) * 10 >> 4);
             grid = ecgs_choose_grid(e, likely_step_q4(guide), leads);
         }
         ecgs_put_beats(e, grid, leads == 1);
     }
-    EACH_LEAD(e, lead) if (lead->count && !e->failed) put_piece(e, lead);
+    EACH_LEAD(e, lead)
+        if (lead->count && !e->failed) put_piece(e, lead);
     return ecgs_finish_code(e);
 }

@@ -5,10 +5,11 @@ static bool gaps_are_sound(const Encoder *e, Gaps gaps, uint32_t length) {
     for (size_t i = 0; i < gaps.count; i++) {
         const ecgs_gap *gap = &gaps.list[i];
         if (!gap->length || gap->start >= length || gap->length > length - gap->start ||
-            (unsigned)gap->cause > ECGS_DAMAGED || (gap->lead >= e->lead_count && gap->lead != ECGS_ALL_LEADS))
+            (unsigned)gap->cause > ECGS_DAMAGED ||
+            (gap->lead >= lead_count(e) && gap->lead != ECGS_ALL_LEADS))
             return false;
     }
-    for (int lead = 0; lead < e->lead_count; lead++) {
+    for (int lead = 0; lead < lead_count(e); lead++) {
         ecgs_gap run;
         size_t at = 0;
         for (uint32_t end = 0; ecgs_next_run(gaps, lead, &at, &run); end = run.start + run.length)
@@ -18,7 +19,8 @@ static bool gaps_are_sound(const Encoder *e, Gaps gaps, uint32_t length) {
 }
 
 /* Counts a lead's samples outside its gaps, and may close them up. -1 if one is out of range. */
-static int32_t valid_samples(ecgs_sample *samples, uint32_t length, Gaps gaps, int lead, bool close_up) {
+static int32_t valid_samples(ecgs_sample *samples, uint32_t length, Gaps gaps, int lead,
+                             bool close_up) {
     ecgs_gap run;
     size_t at = 0;
     uint32_t first = 0, count = 0;
@@ -27,27 +29,32 @@ static int32_t valid_samples(ecgs_sample *samples, uint32_t length, Gaps gaps, i
         uint32_t stop = more ? run.start : length;
         for (uint32_t i = first; sizeof *samples > 2 && !close_up && i < stop; i++)
             if (samples[i] != clamp32(samples[i], SAMPLE_MIN, SAMPLE_MAX)) return -1;
-        if (close_up && first != count) memmove(samples + count, samples + first, (stop - first) * sizeof *samples);
+        for (uint32_t i = first; close_up && first != count && i < stop; i++)
+            samples[count + i - first] = samples[i];
         count += stop - first;
         if (!more) return (int32_t)count;
     }
 }
 
-/* The mode of a lossy restart group. Where prediction may win, both are tried on its first segment. */
+/* The mode of a lossy restart group. Where prediction may win, both are tried on its first segment.
+ */
 static uint8_t better_mode(Encoder *e) {
     bool contested = false;
     EACH_LEAD(e, lead) {
         if (!lead->count) continue;
-        int64_t mean_square = lead->error_limit / lead->count;
-        contested |= mean_square < 2 || mean_square > (int64_t)lead->max_error * lead->max_error / 4;
+        int64_t mean_square = ecgs_floor_div(lead->error_limit, lead->count);
+        contested |=
+            mean_square < 2 || mean_square > (int64_t)lead->max_error * lead->max_error >> 2;
     }
     if (!contested) return TRANSFORM;
-    int64_t by_transform = ecgs_run(e, TRANSFORM, true), by_prediction = ecgs_run(e, PREDICTIVE, true);
+    int64_t by_transform = ecgs_run(e, TRANSFORM, true),
+            by_prediction = ecgs_run(e, PREDICTIVE, true);
     return 20 * by_prediction < 19 * by_transform ? PREDICTIVE : TRANSFORM;
 }
 
 static void emit(Encoder *e, int32_t length, Gaps gaps) {
-    bool restart = e->restart_next || e->segments % e->config->restart_segments == 0;
+    bool restart = e->restart_next || e->until_restart == 0;
+    e->until_restart = (e->until_restart ? e->until_restart : e->config->restart_segments) - 1;
     if (restart && !e->exact) e->chosen_mode = better_mode(e);
     ecgs_write_segment(e, restart, length, gaps, ecgs_run(e, e->chosen_mode, restart));
     e->restart_next = false;
@@ -62,13 +69,15 @@ ecgs_status ecgs_encode(ecgs_encoder *e, ecgs_sample *samples, uint32_t length,
     if (e->finished || e->short_seen) return ECGS_ENDED;
     if (!samples || length < 1 || length > (uint32_t)e->longest) return ECGS_BAD_LENGTH;
     if ((gap_count && !gap_list) || !gaps_are_sound(e, gaps, length)) return ECGS_BAD_GAP;
-    for (int i = 0; i < e->lead_count; i++)
-        if (valid_samples(samples + i * e->longest, length, gaps, i, false) < 0) return ECGS_BAD_SAMPLE;
+    for (int i = 0; i < lead_count(e); i++)
+        if (valid_samples(samples + i * e->longest, length, gaps, i, false) < 0)
+            return ECGS_BAD_SAMPLE;
     EACH_LEAD(e, lead) {
-        ecgs_sample *piece = samples + lead->index * e->longest;
+        ecgs_sample *piece = samples + index_of(lead) * e->longest;
         lead->piece = piece;
-        lead->count = valid_samples(piece, length, gaps, lead->index, true);
-        lead->error_limit = lead->squared_rms_q8 < 0 ? NO_LIMIT : lead->count * lead->squared_rms_q8 >> 8;
+        lead->count = valid_samples(piece, length, gaps, index_of(lead), true);
+        lead->error_limit =
+            lead->squared_rms_q8 < 0 ? NO_LIMIT : lead->count * lead->squared_rms_q8 >> 8;
     }
     emit(e, (int32_t)length, gaps);
     return ECGS_OK;

@@ -19,6 +19,8 @@ typedef int16_t ecgs_sample;
 typedef int32_t ecgs_sample; /* from -2^23 to 2^24 - 1 */
 #endif
 
+/* Define ECGS_ONE_LEAD to leave out the code for more. */
+
 typedef enum {
     ECGS_OK,
     ECGS_BAD_CONFIG, /* a field is outside its limits */
@@ -60,11 +62,11 @@ typedef struct {
 typedef enum { ECGS_NO_TIME, ECGS_TIME_OF_DAY, ECGS_LOCAL_TIME, ECGS_ZONED_TIME } ecgs_time_kind;
 
 typedef struct {
-    ecgs_decimal fs;           /* in Hz */
-    uint32_t segment_samples;  /* of each lead: at most 2^20, and 2^25 over all leads */
-    uint32_t restart_segments; /* every so many segments one is a restart point; at least 1 */
-    uint8_t lead_count;        /* 1 to 64 */
-    const ecgs_lead *leads;    /* that many, or NULL */
+    ecgs_decimal fs;               /* in Hz */
+    uint32_t segment_samples;      /* of each lead: at most 2^20, and 2^25 over all leads */
+    uint32_t restart_segments;     /* every so many segments one is a restart point; at least 1 */
+    uint8_t lead_count;            /* 1 to 64 */
+    const ecgs_lead *leads;        /* that many, or NULL */
     ecgs_bound max_rms, max_error; /* with neither, the stream is lossless */
     bool fast;                     /* less work, more bytes */
     ecgs_time_kind time_kind;

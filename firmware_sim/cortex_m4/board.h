@@ -1,0 +1,28 @@
+/* What main.c needs of a board. mps2.c is the Cortex-M4's, and host.c a stand-in for a PC. */
+#ifndef BOARD_H
+#define BOARD_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/* Memory that is never given back, aligned to 8 bytes; NULL if there is too little. */
+void *board_reserve(size_t size);
+/* The next byte of input, while the board is not listening. */
+uint8_t board_read(void);
+/* While the board listens, its interrupt passes each byte to on_byte. Otherwise the sender waits.
+ */
+void board_listen(bool on);
+void on_byte(uint8_t byte);
+/* Sleeps until an interrupt has set the flag. */
+void board_wait(const volatile bool *flag);
+void board_send(const uint8_t *bytes, size_t size);
+/* Text for the engineer, apart from the stream. */
+void board_print(const char *text);
+/* The instructions since the last call, or 0 if the board cannot count them. */
+uint32_t board_lap(void);
+/* The most that has been in use: of the stack, and of all RAM with the stack's whole room. */
+uint32_t board_stack_bytes(void);
+uint32_t board_ram_bytes(void);
+
+#endif

@@ -1,0 +1,109 @@
+"""Builds the C encoder's program, and runs it on this machine or on an emulated Cortex-M4."""
+
+import shutil
+import tempfile
+from collections.abc import Sequence
+from itertools import takewhile
+from pathlib import Path
+from subprocess import PIPE, Popen
+from threading import Timer
+from typing import NamedTuple
+
+from ecgstream.errors import EcgStreamError
+from firmware_sim.feed import Feed
+
+SOURCES = Path(__file__).with_name("cortex_m4")
+_TIMEOUT_S = 120
+# The programs that each target of the Makefile needs, and their Debian packages.
+_HOST_TOOLS = {"make": "make", "cc": "gcc"}
+_IMAGE_TOOLS = {
+    "make": "make",
+    "arm-none-eabi-gcc": "gcc-arm-none-eabi libnewlib-arm-none-eabi",
+    "qemu-system-arm": "qemu-system-arm",
+}
+_QEMU = (
+    *("qemu-system-arm", "-machine", "mps2-an386", "-icount", "shift=0", "-no-reboot"),
+    *("-display", "none", "-monitor", "none", "-nic", "none"),
+    *("-chardev", "stdio,id=stream,signal=off", "-serial", "chardev:stream"),
+    *("-serial", "file:/dev/stderr", "-kernel"),
+)
+
+
+class FirmwareError(EcgStreamError):
+    """The program could not be built, or did not finish."""
+
+
+class Run(NamedTuple):
+    """What the program wrote. Instructions (of each segment), stack and RAM are the emulator's."""
+
+    stream: bytes
+    instructions: list[int]
+    encoder_bytes: int
+    stack_bytes: int
+    ram_bytes: int
+
+
+def missing_tools(target: str) -> str | None:
+    """What to install for a target, if anything."""
+    tools = _IMAGE_TOOLS if target == "image" else _HOST_TOOLS
+    packages = [package for tool, package in tools.items() if not shutil.which(tool)]
+    return f"install {' '.join(packages)} (Debian's names)" if packages else None
+
+
+def _call(command: Sequence[str | Path], data: bytes | None = None) -> tuple[bytes, list[str]]:
+    """The output and the messages of a command that must succeed. Data wait until it is ready."""
+    with Popen(command, 0, cwd=SOURCES, stdin=PIPE, stdout=PIPE, stderr=PIPE) as process:
+        assert process.stderr
+        watchdog = Timer(_TIMEOUT_S, process.kill)
+        watchdog.start()
+        try:
+            early = list(takewhile(b"ready\n".__ne__, process.stderr)) if data is not None else []
+            output, messages = process.communicate(data)
+        finally:
+            watchdog.cancel()
+            process.kill()
+    if process.returncode:
+        text = b"".join([*early, messages]).decode(errors="replace").strip()
+        raise FirmwareError(f"{command[0]} ended with status {process.returncode}: {text}")
+    return output, messages.decode(errors="replace").splitlines()
+
+
+class Firmware:
+    """One build in `folder`. The target is "image", "host" or "sanitized"."""
+
+    def __init__(
+        self, folder: Path, target: str, sample_bits: int = 16, max_leads: int = 1
+    ) -> None:
+        if advice := missing_tools(target):
+            raise FirmwareError(f"cannot build the firmware: {advice}")
+        self._emulated, self._sample_bits = target == "image", sample_bits
+        self.path = folder.resolve() / f"{target}-{sample_bits}bit-{max_leads}lead"
+        settings = [f"SAMPLE_BITS={sample_bits}", f"MAX_LEADS={max_leads}"]
+        # Make cannot take a path with spaces, which the folders above the project may have.
+        with tempfile.TemporaryDirectory() as scratch:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            (link := Path(scratch, "build")).symlink_to(self.path.parent)
+            _call(["make", target, f"BUILD={link}", *settings])
+
+    def flash_bytes(self) -> int:
+        """The image's code, constants and first values of data."""
+        table = _call(["arm-none-eabi-size", self.path])[0]
+        return sum(map(int, table.splitlines()[1].split()[:2]))
+
+    def run(self, feed: Feed, counting: bool = True) -> Run:
+        """Encode. Unless instructions are counted, samples arrive while the encoder works."""
+        return self.run_bytes(feed.wire(self._sample_bits, counting))
+
+    def run_bytes(self, wire: bytes) -> Run:
+        """The same, from the program's input."""
+        stream, console = _call([*_QEMU, self.path] if self._emulated else [self.path], wire)
+        figures: dict[str, list[int]] = {name: [] for name in Run._fields[1:]}
+        for line in console:
+            name, _, value = line.partition(" ")
+            if name not in figures:
+                raise FirmwareError(f"the firmware stopped: {line}")
+            figures[name].append(int(value))
+        instructions, *sizes = figures.values()
+        if not all(sizes):
+            raise FirmwareError("the firmware stopped before the end of the stream")
+        return Run(stream, instructions, *(size[0] for size in sizes))

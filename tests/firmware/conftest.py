@@ -1,0 +1,24 @@
+import fcntl
+import os
+from functools import cache
+
+import pytest
+
+from firmware_sim.firmware import Firmware, missing_tools
+
+
+@pytest.fixture(scope="session")
+def build(tmp_path_factory):
+    """Gives a Firmware, or skips. Workers share one folder, so that each is compiled once."""
+    base = tmp_path_factory.getbasetemp()
+    folder = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+
+    @cache
+    def firmware(target, sample_bits=16, max_leads=1):
+        if advice := missing_tools(target):
+            pytest.skip(advice)
+        with open(folder / f"{target}-{sample_bits}-{max_leads}.lock", "w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            return Firmware(folder / "firmware", target, sample_bits, max_leads)
+
+    return firmware

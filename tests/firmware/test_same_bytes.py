@@ -1,0 +1,96 @@
+"""The C encoder, on this machine, against the Python one."""
+
+import numpy as np
+import pytest
+
+import ecgstream
+from ecgstream import Lead, Recording
+from ecgstream.errors import OptionError
+from firmware_sim import c_tables
+from firmware_sim.feed import Feed, excerpt
+from tests.firmware.cases import random_feed
+from tests.signals import hard_signals, synthetic_ecg
+
+SETTINGS = (
+    {},
+    {"effort": "fast"},
+    {"max_rms": 5, "max_error": 25},
+    {"max_rms": 5, "effort": "fast"},
+    {"max_error": 2},
+    {"max_rms": 0.4},
+)
+
+
+def assert_same(firmware, feed):
+    assert firmware.run(feed).stream == feed.expected(), feed.options
+
+
+def test_the_tables_are_current():
+    assert c_tables.PATH.read_text() == c_tables.header_text(), "run firmware_sim.c_tables"
+
+
+@pytest.mark.parametrize("seed", range(48))
+def test_random_streams(build, seed):
+    assert_same(build("sanitized", 32, 64), random_feed(seed, 32))
+
+
+def test_random_streams_on_the_small_build(build):
+    feeds = (random_feed(seed, 16) for seed in range(100, 160))
+    for feed in feeds:
+        if len(feed.header.leads) == 1:
+            assert_same(build("sanitized"), feed)
+
+
+@pytest.mark.parametrize("options", SETTINGS, ids=str)
+def test_signals_with_no_beats_at_full_scale(build, options):
+    signals = np.column_stack(list(hard_signals(1500).values()))
+    for samples in (signals, *signals.T):
+        assert_same(build("sanitized", 32, 64), Feed(Recording(samples, 360), **options))
+
+
+@pytest.mark.parametrize("options", SETTINGS, ids=str)
+def test_twelve_leads_of_24_bits(build, options):
+    samples = synthetic_ecg(6, 500, 12, gain=4_000_000, noise=300)
+    scaled = {name: value if name == "effort" else value * 400 for name, value in options.items()}
+    assert_same(build("sanitized", 32, 64), Feed(Recording(samples, 500), **scaled))
+
+
+@pytest.mark.parametrize("count", [0, 1, 2, 719, 720, 721])
+def test_short_streams(build, count):
+    for options in SETTINGS:
+        assert_same(build("sanitized"), Feed(Recording(synthetic_ecg(3)[:count], 360), **options))
+
+
+def test_a_forced_restart_point_is_written(build):
+    recording = Recording(synthetic_ecg(8), 360)
+    forced = build("sanitized").run(Feed(recording, restarts={2})).stream
+    assert forced == Feed(recording, restarts={2}).expected() != Feed(recording).expected()
+
+
+def test_all_of_mit_bih(build, data_dir):
+    headers = sorted((data_dir / "mitdb").glob("*.hea"))
+    assert len(headers) == 48
+    for header in headers:  # bench/firmware.py compares the whole records
+        recording = excerpt(ecgstream.read(header), 90, 2)
+        for quality in ("lossless", "monitor"):
+            assert_same(build("sanitized", 32, 64), Feed(recording, quality=quality))
+
+
+@pytest.mark.parametrize("name", ["s0014lre", "E07500", "00001_lr"])
+def test_real_twelve_leads(build, data_dir, name):
+    recording = excerpt(ecgstream.read(data_dir / "other" / f"{name}.hea"), 8, 12)
+    for options in SETTINGS[:4]:
+        assert_same(build("sanitized", 32, 64), Feed(recording, **options))
+
+
+@pytest.mark.parametrize(
+    "options", [{"max_prdn": 5}, {"max_bit_rate": 300}, {"method": "dwt-rle", "max_rms": 1}]
+)
+def test_what_the_c_encoder_lacks_is_refused(options):
+    with pytest.raises(OptionError, match="the C encoder has no"):
+        Feed(Recording(synthetic_ecg(1), 360), **options)
+
+
+def test_wide_samples_are_not_cut_to_16_bits():
+    with pytest.raises(OptionError, match="SAMPLE_BITS=32"):
+        Feed(Recording([0, 32768], 360, [Lead()])).wire(16)
