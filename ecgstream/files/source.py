@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from ecgstream.arrays import I32
 from ecgstream.errors import EcgStreamWarning, InputError
+from ecgstream.limits import MAX_HELD_SAMPLES
 from ecgstream.model.choice import LeadChoice
 from ecgstream.model.gaps import GapCause, mark
 from ecgstream.model.lead import Lead
@@ -21,8 +22,6 @@ from ecgstream.model.recording import Recording, StartTime
 BLOCK_SAMPLES = 1 << 20
 # A few bytes can claim any length of gap. This is 11 days of 3 leads at 360 Hz.
 MAX_GAP_SAMPLES = 1 << 30
-# Over all leads, what is read into memory at once: 4 GiB.
-MAX_WHOLE_SAMPLES = 1 << 30
 
 # One array a lead, with the marks of model.gaps.
 Signals = Sequence[I32]
@@ -106,8 +105,12 @@ class Source:
 
     def whole(self) -> Recording:
         """All of it in memory."""
-        if self.length * frame_samples(self.leads) > MAX_WHOLE_SAMPLES:
-            raise InputError(f"{self.length} samples a lead are too many to hold at once")
+        if self.length * frame_samples(self.leads) <= MAX_HELD_SAMPLES:
+            with suppress(MemoryError):
+                return self._gathered()
+        raise InputError(f"{self.length} samples a lead are too many to hold at once")
+
+    def _gathered(self) -> Recording:
         signals = [np.empty(self.length * lead.rate_multiple, np.int32) for lead in self.leads]
         at = 0
         for block in self.blocks():
