@@ -24,6 +24,8 @@ SETTINGS: dict[str, dict[str, Any]] = {
     "monitor": {"quality": "monitor"},
     "lossless": {},
     "high": {"quality": "high"},
+    "max_error 4": {"max_error": 4},
+    "max_rms 0.9": {"max_rms": 0.9},
     "monitor, fast": {"quality": "monitor", "effort": "fast"},
     "lossless, fast": {"effort": "fast"},
 }
@@ -132,7 +134,7 @@ def fit() -> dict[str, tuple[float, ...]]:
     for feed, run in zip(feeds, _emulate(feeds), strict=True):
         weight = len(run.instructions) ** -0.5  # so that each stream counts alike
         for work, count in zip(feed.work(), run.instructions, strict=True):
-            if not work.contested:
+            if not work.trials:
                 row = np.array([*beat_cost.terms(work), count]) * weight / count
                 rows[beat_cost.kind(work)].append(row)
     return {

@@ -22,16 +22,20 @@ BASIS = "fitted to instruction counts of the emulated Cortex-M4"
 # For each mode, the instructions for each of the amounts that `terms` lists.
 COEFFICIENTS: dict[str, tuple[float, ...]] = {
     "transform": (
-        11500, 306, 4780, 55500, 156, 499, 37.8, 0, 9, 1.47, 113, 89.5, 100, 143, 0
+        15800, 276, 1850, 72400, 156, 539, 41.9, 0, 10.1, 11.9,
+        140, 116, 203, 115, 0, 0, 0, 1860, 106, 191,
     ),
     "predictive": (
-        0, 491, 509, 7380, 0, 0, 0, 15.1, 10.4, 23.3, 0, 2.94, 142, 79.1, 20800
+        43.7, 691, 0, 11100, 0, 0, 0, 15.3, 16.1, 27.4,
+        0, 0, 317, 52.5, 13900, 0, 0, 0, 0, 0,
     ),
     "fast transform": (
-        12500, 245, 766, 97000, 115, 437, 0, 0, 0, 0, 0, 0, 215, 158, 0
+        11700, 244, 852, 96900, 122, 366, 72.2, 0, 0, 0,
+        0, 0, 218, 155, 0, 0, 0, 0, 0, 0,
     ),
     "rice": (
-        70000, 341, 23.2, 74100, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 10900
+        53100, 107, 180, 0, 0, 0, 0, 0, 0, 0,
+        0, 0, 342, 31, 22600, 14.4, 692, 0, 0, 0,
     ),
 }  # fmt: skip
 
@@ -60,23 +64,37 @@ class Work(NamedTuple):
     known_shapes: int = 1
     humming_leads: int = 0
     derived_leads: int = 0
-    contested: bool = False  # both lossy modes were tried first
+    links_fitted: bool = True  # RICE keeps them for some segments
+    peaks_decide: bool = False  # max_error is the tighter bound, so attempts count their bits
+    trials: tuple["Work", ...] = ()  # of both lossy modes, where a restart point had to choose
 
 
 def count_work(codec: BeatCodec, batch: Batch, payload: bytes) -> Work:
     """The work of the one segment in `batch`, just after `codec` has encoded it."""
-    memory, restart = codec.memory, bool(batch.restarts[0])
-    stream, leads = memory.streams[0], memory.leads
     mode = max(payload[0], TRANSFORM) if payload else TRANSFORM
+    work = _counted(codec.memory, batch, codec._mode if mode == PACKED else mode, len(payload))
+    if not work.restart:
+        return work
+    # A restart point depends on nothing before it, so a fresh codec can repeat its trials.
+    job = Job(BeatCodec(codec._setup).memory, batch, codec._bounds.error_limits(batch))
+    modes = (TRANSFORM, PREDICTIVE) if codec._contested(job)[0] else ()
+    return work._replace(
+        trials=tuple(_counted(job.memory, batch, mode, job.run(mode, 0, 1)) for mode in modes)
+    )
+
+
+def _counted(memory: state.Memory, batch: Batch, mode: int, payload_bytes: int) -> Work:
+    stream, leads = memory.streams[0], memory.leads
+    peak_limits = (leads["max_error"] / 2) ** 2 * leads["count"]
     beats = memory.beats[stream["carried"] : stream["beat_count"]].tolist()
     slots = [beat[state.SLOT] for beat in beats]
     return Work(
         samples=int(batch.counts.sum()),
         leads=batch.counts.shape[1],
-        mode=codec._mode if mode == PACKED else mode,
+        mode=mode,
         fast=bool(stream["fast"]),
-        restart=restart,
-        payload_bytes=len(payload),
+        restart=bool(batch.restarts[0]),
+        payload_bytes=payload_bytes,
         attempts=int(stream["attempts"]),
         beats=len(beats),
         rate=int(stream["rate"]),
@@ -85,8 +103,8 @@ def count_work(codec: BeatCodec, batch: Batch, payload: bytes) -> Work:
         known_shapes=int(np.count_nonzero(stream["uses"])),
         humming_leads=int(np.count_nonzero(leads["hum_frequency"])),
         derived_leads=int(np.count_nonzero(leads["derived"])),
-        contested=restart
-        and bool(codec._contested(Job(memory, batch, codec._bounds.error_limits(batch)))[0]),
+        peaks_decide=bool((leads["error_limit"] > peak_limits).any()),
+        links_fitted=bool(mode != RICE or leads["age"][-1] == 1),
     )
 
 
@@ -102,33 +120,38 @@ def terms(work: Work) -> tuple[float, ...]:
     length, free = work.samples / work.leads, 1 - work.derived_leads / work.leads
     links = sum(min(index, LINKS) for index in range(work.leads))
     drawn_leads = free * work.leads if work.mode == TRANSFORM else 1
+    # The fits look at every so many samples.
+    filter_rows = length / (max(int(length) // 192, 3) | 1) if work.mode == RICE else 0
+    link_rows = work.links_fitted * free * length / (max(int(length) // 1024, 1) | 1)
+    # Beyond two bits a sample, a payload grows mostly by plain bits, which cost little.
+    coded_bytes = min(work.payload_bytes, work.samples / 4)
     return (
         work.leads,
         work.samples,
         work.payload_bytes,
         work.restart * work.leads,
         work.attempts * length,
-        work.attempts * work.payload_bytes / work.leads,
+        work.attempts * coded_bytes / work.leads,
         (work.attempts / work.leads + 2) * work.humming_leads * length,
         work.beats * work.rate,
         work.beats * work.rate * work.known_shapes,
         work.odd_beats * work.rate * work.known_shapes,
         work.beats * work.rate * drawn_leads,
         work.shapes * work.rate * drawn_leads,
-        (work.leads - 1) * free * length,
-        links * free * length,
-        links * free,
+        (work.leads - 1) * link_rows,
+        links * link_rows,
+        links * free * work.links_fitted,
+        links * length,
+        work.leads * filter_rows,
+        coded_bytes,
+        work.peaks_decide * work.attempts * length,
+        work.peaks_decide * work.attempts * coded_bytes / work.leads,
     )
 
 
 def instructions(work: Work) -> int:
     """Instructions to encode and frame the segment."""
-    runs = [work]
-    if work.contested:  # only the last run was counted, so the trials are taken to be like it
-        runs += [
-            work._replace(mode=TRANSFORM, attempts=work.attempts or 3 * work.leads),
-            work._replace(mode=PREDICTIVE, attempts=0),
-        ]
+    runs = (work, *work.trials)
     return round(sum(float(np.dot(COEFFICIENTS[kind(run)], terms(run))) for run in runs))
 
 

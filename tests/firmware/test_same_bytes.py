@@ -71,7 +71,7 @@ def test_all_of_mit_bih(build, data_dir):
     headers = sorted((data_dir / "mitdb").glob("*.hea"))
     assert len(headers) == 48
     for header in headers:  # bench/firmware.py compares the whole records
-        recording = excerpt(ecgstream.read(header), 90, 2)
+        recording = excerpt(ecgstream.read(header), 40, 2)
         for quality in ("lossless", "monitor"):
             assert_same(build("sanitized", 32, 64), Feed(recording, quality=quality))
 

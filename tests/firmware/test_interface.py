@@ -1,0 +1,65 @@
+"""The C encoder as someone who vendors it meets it."""
+
+import re
+import struct
+import subprocess
+from pathlib import Path
+
+import pytest
+
+import ecgstream
+from ecgstream import Recording
+from firmware_sim.feed import Feed
+from firmware_sim.firmware import SOURCES, FirmwareError, missing_tools
+
+LIBRARY = SOURCES.with_name("c")
+COMPILE = ("cc", "-std=c99", "-Wall", "-Wextra", "-Werror", f"-I{LIBRARY}")
+
+pytestmark = pytest.mark.skipif(bool(missing_tools("host")), reason=str(missing_tools("host")))
+
+
+def output(*command):
+    done = subprocess.run(command, capture_output=True)
+    assert done.returncode == 0, (done.stdout + done.stderr).decode()
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def library(tmp_path_factory):
+    path = tmp_path_factory.mktemp("library") / "ecgstream.o"
+    output(*COMPILE, "-fno-stack-protector", "-r", *LIBRARY.glob("*.c"), "-o", path)
+    return path
+
+
+def test_it_needs_no_heap_and_keeps_no_state_of_its_own(library):
+    symbols = [line.split()[-2:] for line in output("nm", library).decode().splitlines()]
+    needed = {name for kind, name in symbols if kind == "U"}
+    assert needed <= {"memset", "memcpy", "_GLOBAL_OFFSET_TABLE_"}
+    assert not [name for kind, name in symbols if kind in "bBCD"]
+    assert all(name.startswith("ecgs_") for kind, name in symbols if kind == "T")
+
+
+def test_wrong_calls_are_refused(library, tmp_path):
+    output(*COMPILE, Path(__file__).with_name("refusals.c"), library, "-o", tmp_path / "run")
+    assert output(tmp_path / "run") == b""
+
+
+def test_the_manual_s_example_runs(library, tmp_path):
+    manual = (Path(__file__).parents[2] / "docs" / "firmware.md").read_text()
+    (tmp_path / "example.c").write_text(re.search(r"```c\n(.*?)```", manual, re.DOTALL)[1])
+    output(*COMPILE, tmp_path / "example.c", library, "-o", tmp_path / "run")
+    decoded = ecgstream.decode(output(tmp_path / "run"))
+    assert (len(decoded), decoded.leads[0].name) == (720, "II")
+    assert decoded.gaps == [ecgstream.Gap(600, 120, None, ecgstream.GapCause.LEAD_OFF)]
+
+
+def test_the_program_refuses_bad_input(build):
+    wire = Feed(Recording([1, 2, 3], 360)).wire(16)
+    for bad, cause in (
+        (wire[:-1], "cut short"),
+        (b"\4" + wire[1:], "bytes a sample"),
+        (wire[:-12] + struct.pack("<III", 721, 0, 0), "too long"),
+        (wire[:-12] + struct.pack("<III", 1, 0, 1), "more gaps"),
+    ):
+        with pytest.raises(FirmwareError, match=cause):
+            build("sanitized").run_bytes(bad)
