@@ -28,11 +28,3 @@ class Metadata:
     comments: tuple[str, ...] = ()
     annotations: tuple[Annotation, ...] = ()
     measured_fs: float | None = None
-
-    def merged(self, later: "Metadata") -> "Metadata":
-        """Both sets of comments and annotations, and the latest measured rate."""
-        return Metadata(
-            (*self.comments, *later.comments),
-            (*self.annotations, *later.annotations),
-            later.measured_fs or self.measured_fs,
-        )
