@@ -9,7 +9,10 @@ from ecgstream import Annotation, Decoder, Encoder, End, Gap, GapCause, Lead, Me
 from tests.signals import synthetic_ecg, worst_segment_rms
 
 EXACT = {"method": "dwt-rle", "max_rms": 0}
-BOUNDED = [{"method": method, "max_rms": 4} for method in ("beat", "dct-rle", "dwt-rle", "dct-arith", "dwt-arith")]
+BOUNDED = [
+    {"method": method, "max_rms": 4}
+    for method in ("beat", "dct-rle", "dwt-rle", "dct-arith", "dwt-arith")
+]
 
 
 def with_gaps(samples):
