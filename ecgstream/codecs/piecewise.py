@@ -8,9 +8,9 @@ import numpy as np
 from ecgstream.arrays import F64, I32, I64, U8, Bools
 from ecgstream.codecs.base import Batch, Payloads, Setup
 from ecgstream.codecs.bit_fields import BitReader, BitWriter, UnsoundError
+from ecgstream.codecs.piece_table import PieceTable
 from ecgstream.errors import OptionError
-from ecgstream.kernels.bits import SLACK_BYTES, with_slack
-from ecgstream.kernels.pieces import MAX_HEAD_BYTES, join_pieces, split_pieces
+from ecgstream.kernels.bits import with_slack
 from ecgstream.kernels.threshold import PACKED, STEPS, restore_rows
 
 # A fit that leaves this much of the energy is as good as a flat line, which reads as asystole.
@@ -35,7 +35,7 @@ class PiecewiseCodec(ABC):
     def encode(self, batch: Batch) -> Payloads:
         """Compress each segment."""
         starts, counts = batch.starts.ravel(), batch.counts.ravel()
-        codes, means, spans = _piece_tables(len(counts))
+        codes, means, spans = table = PieceTable.packed(len(counts))
         pool = bytearray()
         for index in np.flatnonzero(counts).tolist():
             piece = batch.samples[starts[index] : starts[index] + counts[index]]
@@ -46,23 +46,15 @@ class PiecewiseCodec(ABC):
             means[index], spans[index] = mean, (len(pool), len(coded))
             pool += coded
             self._lap("coding")
-        room = 4 * int(counts.sum()) + MAX_HEAD_BYTES * len(counts) + SLACK_BYTES
-        out, ends = np.empty(room, np.uint8), np.empty(len(batch.counts), np.int64)
-        bodies = np.frombuffer(pool, np.uint8)
-        join_pieces(
-            batch.samples, batch.starts, batch.counts, codes, means, spans, bodies, out, ends
-        )
+        payloads = table.join(batch, np.frombuffer(pool, np.uint8))
         self._lap("coding")
-        return Payloads(out, ends, np.zeros(len(ends), np.uint8))
+        return payloads
 
     def decode(self, data: U8, ends: I64, batch: Batch) -> Bools:
         """Fill the batch's pieces, and say which payloads were sound."""
         starts, counts, data = batch.starts.ravel(), batch.counts.ravel(), with_slack(data)
-        codes, means, spans = _piece_tables(len(counts))
-        sound = np.empty(len(ends), np.bool_)
-        split_pieces(
-            data, ends, batch.samples, batch.starts, batch.counts, codes, means, spans, sound
-        )
+        codes, means, spans = table = PieceTable.packed(len(counts))
+        sound = table.split(data, ends, batch)
         for index in np.flatnonzero(codes != PACKED).tolist():
             (first, size), count = spans[index], int(counts[index])
             body = BitReader(data[first : first + size].tobytes())
@@ -75,10 +67,6 @@ class PiecewiseCodec(ABC):
             batch.samples[starts[index] : starts[index] + count] = to_counts(signal, means[index])
             self._lap("inverse transform")
         return sound
-
-
-def _piece_tables(count: int) -> tuple[I64, I64, I64]:
-    return np.zeros(count, np.int64), np.zeros(count, np.int64), np.zeros((count, 2), np.int64)
 
 
 def to_counts(signal: F64, mean: int) -> I32:

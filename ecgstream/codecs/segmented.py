@@ -13,11 +13,11 @@ import numpy as np
 from ecgstream.arrays import F64, I32, I64, U8, Bools
 from ecgstream.codecs.base import Batch, Method, Payloads, Setup
 from ecgstream.codecs.options import EFFORT, MAX_RMS, Choice, Number, squared_rms_q8
+from ecgstream.codecs.piece_table import PieceTable, room_for
 from ecgstream.codecs.transforms import Transform, by_length, cosine_transform, wavelet_transform
 from ecgstream.errors import OptionError
 from ecgstream.kernels import arith, rle, threshold
-from ecgstream.kernels.bits import SLACK_BYTES, with_slack
-from ecgstream.kernels.pieces import MAX_HEAD_BYTES, join_pieces, split_pieces
+from ecgstream.kernels.bits import with_slack
 
 THRESHOLD = Number("threshold", 0, 1)
 WAVELET = Choice("wavelet", ("haar", "db7", "db10", "bior3.5", "coif3", "coif4", "coif5"))
@@ -74,12 +74,11 @@ class SegmentedCodec:
     def encode(self, batch: Batch) -> Payloads:
         """Compress each segment."""
         starts, counts = batch.starts.ravel(), batch.counts.ravel()
-        codes, means, spans = _piece_tables(len(counts))
-        room = 4 * int(counts.sum()) + MAX_HEAD_BYTES * len(counts) + SLACK_BYTES
-        pool, used = np.empty(room, np.uint8), 0
+        codes, means, spans = table = PieceTable.packed(len(counts))
+        pool, used = np.empty(room_for(batch), np.uint8), 0
         for bench, pieces in self._chunks(counts, counts > 0):
             rows, length = len(pieces), bench.signal.shape[1]
-            found_codes, found_means, found_spans = _piece_tables(rows)
+            found_codes, found_means, found_spans = PieceTable.packed(rows)
             cutoffs, coefficients = np.empty(rows), bench.coefficients[:rows]
             threshold.centre_rows(batch.samples, starts[pieces], bench.signal[:rows], found_means)
             bench.transform.forward(bench.signal[:rows], coefficients)
@@ -98,19 +97,15 @@ class SegmentedCodec:
             )
             codes[pieces], means[pieces], spans[pieces] = found_codes, found_means, found_spans
             self._lap("coding")
-        out, ends = np.empty(room, np.uint8), np.empty(len(batch.counts), np.int64)
-        join_pieces(batch.samples, batch.starts, batch.counts, codes, means, spans, pool, out, ends)
+        payloads = table.join(batch, pool)
         self._lap("coding")
-        return Payloads(out, ends, np.zeros(len(ends), np.uint8))
+        return payloads
 
     def decode(self, data: U8, ends: I64, batch: Batch) -> Bools:
         """Fill the batch's pieces, and say which payloads were sound."""
         starts, counts, data = batch.starts.ravel(), batch.counts.ravel(), with_slack(data)
-        codes, means, spans = _piece_tables(len(counts))
-        sound = np.empty(len(ends), np.bool_)
-        split_pieces(
-            data, ends, batch.samples, batch.starts, batch.counts, codes, means, spans, sound
-        )
+        codes, means, spans = table = PieceTable.packed(len(counts))
+        sound = table.split(data, ends, batch)
         for bench, pieces in self._chunks(counts, codes != threshold.PACKED):
             decoded = np.empty(len(pieces), np.bool_)
             levels = bench.levels[: len(pieces)]
@@ -127,11 +122,6 @@ class SegmentedCodec:
             bench, pieces = self._bench(length), np.flatnonzero(wanted & (counts == length))
             for first in range(0, len(pieces), len(bench.signal)):
                 yield bench, pieces[first : first + len(bench.signal)]
-
-
-def _piece_tables(count: int) -> tuple[I64, I64, I64]:
-    """Step codes (all PACKED), means, and where the coded bytes are."""
-    return np.zeros(count, np.int64), np.zeros(count, np.int64), np.zeros((count, 2), np.int64)
 
 
 def _search(bench: _Bench, means: I64, samples: I32, starts: I64, limits: I64) -> tuple[I64, F64]:
