@@ -1,6 +1,7 @@
 """Finds the commands, and turns every error into one line and an exit status."""
 
 import gc
+import logging
 import os
 import sys
 import warnings
@@ -78,6 +79,9 @@ def main() -> NoReturn:
     """The `ecgstream` program."""
     # Numba and pandas make a million objects that stay. Sweeping them took a quarter of a command.
     gc.set_threshold(100_000)
+    logger = logging.getLogger("ecgstream")
+    logger.addHandler(logging.StreamHandler())
+    logger.setLevel(logging.INFO)
     status = run(sys.argv[1:])
     gc.freeze()
     sys.exit(status)

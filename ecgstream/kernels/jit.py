@@ -1,19 +1,17 @@
 """How every kernel is compiled: cached, without the GIL, and unable to allocate."""
 
-import hashlib
-import re
 from collections.abc import Callable
-from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
+from ecgstream.kernels.cache import tune_cache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without Numba's runtime there is no heap, and no reference counting in the inner loops.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_KERNEL_IMPORT = re.compile(rb"^from ecgstream\.kernels\.([\w.]+) import", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
@@ -22,11 +20,7 @@ def kernel(function: Function) -> Function:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder to cache in
         return cast(Function, numba.njit(**_OPTIONS)(function))
-    # Numba watches the function's own file only, and would keep stale code from the others.
-    cache_file = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
-    source = Path(function.__code__.co_filename)
-    if cache_file is not None and source.is_file():
-        cache_file._source_stamp = _fingerprint(source)
+    tune_cache(compiled, Path(function.__code__.co_filename))
     return cast(Function, compiled)
 
 
@@ -56,14 +50,3 @@ def _widened(kind: Any) -> Any:
     if type(kind) in (numba.types.Tuple, numba.types.UniTuple):
         return numba.types.Tuple(tuple(map(_widened, kind)))
     return kind
-
-
-@cache
-def _fingerprint(source: Path) -> bytes:
-    text = source.read_bytes()
-    digest = hashlib.sha256(text)
-    for module in _KERNEL_IMPORT.findall(text):
-        digest.update(
-            _fingerprint(Path(__file__).parent / f"{module.decode().replace('.', '/')}.py")
-        )
-    return digest.digest()

@@ -3,7 +3,9 @@ import subprocess
 import sys
 from pathlib import Path
 
-from ecgstream.kernels import jit, rle
+import numpy as np
+
+from ecgstream.kernels import cache, rle
 
 
 def test_kernels_release_the_gil():
@@ -12,12 +14,12 @@ def test_kernels_release_the_gil():
 
 def test_the_cache_goes_stale_when_an_imported_kernel_file_changes(monkeypatch):
     stamp = rle.rle_encode_rows._cache._cache_file._source_stamp
-    assert stamp == jit._fingerprint(Path(rle.__file__))
+    assert stamp == cache.fingerprint(Path(rle.__file__))
     read = Path.read_bytes
     monkeypatch.setattr(Path, "read_bytes", lambda p: read(p) + b"#" * (p.name == "machine.py"))
-    jit._fingerprint.cache_clear()
-    changed = jit._fingerprint(Path(rle.__file__))
-    jit._fingerprint.cache_clear()
+    cache.fingerprint.cache_clear()
+    changed = cache.fingerprint(Path(rle.__file__))
+    cache.fingerprint.cache_clear()
     assert changed != stamp
 
 
@@ -37,3 +39,23 @@ def test_a_read_only_install_with_no_cache_folder_runs_uncached(tmp_path):
         [sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True
     )
     assert result.stdout.split() == ["e86143beb700", "None"]
+
+
+def test_a_command_says_when_it_compiles_and_then_no_more(tmp_path):
+    np.save(tmp_path / "in.npy", np.arange(100))
+    script = (
+        "import ecgstream.kernels.notice as notice; notice._SLOW_S = 0.001;"
+        "from ecgstream.cli.main import main; main()"
+    )
+    command = [sys.executable, "-c", script, "encode", "in.npy", "-o", "out.ecgs", "--force"]
+    command += ["--fs", "100", "--method", "dwt-rle"]
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    said = [
+        subprocess.run(
+            command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=True
+        ).stderr.count("compiling the kernels")
+        for _ in range(2)
+    ]
+    assert said == [1, 0]
+    compiled = {path.name.split(".")[0] for path in tmp_path.glob("cache/*/*.nbi")}
+    assert compiled == {"dwt", "framing", "pieces", "rle", "threshold"}

@@ -1,0 +1,33 @@
+"""Explains the wait on a first run, through the `ecgstream` logger."""
+
+import logging
+import time
+from typing import Any
+
+from numba.core import event
+
+_SLOW_S = 2.0
+
+
+class CompileNotice(event.Listener):  # type: ignore[misc]
+    """Says once, when compiling has gone on for a while, that it is going on."""
+
+    def __init__(self) -> None:
+        self._depth, self._spent_s, self._last_s = 0, 0.0, 0.0
+
+    def on_start(self, _event: Any) -> None:
+        """Numba begins a function that it did not find in the cache."""
+        self._count(1)
+
+    def on_end(self, _event: Any) -> None:
+        """It has finished one."""
+        self._count(-1)
+
+    def _count(self, change: int) -> None:
+        before_s, now_s = self._spent_s, time.monotonic()
+        self._spent_s += now_s - self._last_s if self._depth else 0.0
+        self._depth, self._last_s = self._depth + change, now_s
+        if before_s < _SLOW_S <= self._spent_s:
+            logging.getLogger("ecgstream").info(
+                "compiling the kernels that this needs: up to a minute, and only once"
+            )
