@@ -51,6 +51,6 @@ def live_page(
 
     feed = LiveFeed(title, run)
     with serving(feed.subject, listen) as url, closing(feed):
-        feed.start(say)
+        feed.start()
         announce(url, listen)
         yield [feed]

@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 
 from ecgstream.cli import board_options as flags
-from ecgstream.cli.console import say
 from ecgstream.cli.live_console import show_summary, status_line, stop_on_signal
 from ecgstream.cli.options import CodecOptions, Force, Json, with_codec_options
 from ecgstream.cli.page_options import Listen, View, live_page
@@ -63,7 +62,7 @@ def record(
         outputs: list[Output] = []
         if output is not None:
             outputs.append(stack.enter_context(closing(LiveFile(output, force, status))))
-        recorder.prepare(say)
+        recorder.prepare()
         outputs += stack.enter_context(live_page(view, listen, port, recorder))
         if send is not None:  # before the file, which alone can wait
             sender = stack.enter_context(closing(Sender(Port(send, send_baud), status)))

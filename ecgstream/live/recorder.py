@@ -30,7 +30,6 @@ from ecgstream.stream.encoder import Encoder
 _FIRST_RATE_S, _RATE_EVERY_S = 30.0, 600.0
 # With a duration, a board that has stopped, or never began, gets this much longer.
 _GRACE_S = 5.0
-_SLOW_S = 2.0
 _GAP_STEP_SAMPLES = 1 << 18
 
 
@@ -65,16 +64,8 @@ class Recorder:
         # Says whether the next segment should be a restart point.
         self.restart_wanted: Callable[[], bool] = lambda: False
 
-    def prepare(self, say: Callable[[str], None]) -> None:
+    def prepare(self) -> None:
         """Compile everything, and refuse options or a Ts that are wrong whatever the board says."""
-        slow = threading.Timer(_SLOW_S, say, ["compiling the kernels, once, before the port opens"])
-        slow.start()
-        try:
-            self._prepare()
-        finally:
-            slow.cancel()
-
-    def _prepare(self) -> None:
         board, fs = self._source.board, self._options.fs
         if self._options.board == AUTO:
             recognise(bytes(64))

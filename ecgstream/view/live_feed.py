@@ -2,7 +2,6 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable
 from typing import Any
 
 from ecgstream.arrays import I32
@@ -24,7 +23,7 @@ from ecgstream.view.words import method_text
 _BACKLOG_BYTES = 1 << 25
 # How far back the page can scroll: an hour, or that many samples over all leads.
 _KEPT_S, _KEPT_SAMPLES = 3600, 1 << 25
-_SLOW_S = _CLOSING_S = 2.0
+_CLOSING_S = 2.0
 
 # Samples on their way to the encoder: the index of the first, and a row a lead.
 _Original = tuple[int, I32]
@@ -41,17 +40,12 @@ class LiveFeed:
         self._thread = threading.Thread(target=self._decode, name="ecgstream page", daemon=True)
         self._behind = False
 
-    def start(self, say: Callable[[str], None]) -> None:
+    def start(self) -> None:
         """Call this before the port opens."""
         if isinstance(self._run, Recorder):
             self.subject.has_original, self._run.watcher = True, self._watch
         else:  # a receiver decodes nothing by itself, so it has compiled no decoder
-            slow = threading.Timer(_SLOW_S, say, ["compiling the decoder, once"])
-            slow.start()
-            try:
-                budget.warm_up(budget.STAND_IN_FS, {"max_rms": 5})
-            finally:
-                slow.cancel()
+            budget.warm_up(budget.STAND_IN_FS, {"max_rms": 5})
         self._thread.start()
 
     def write(self, frames: bytes) -> None:

@@ -61,7 +61,7 @@ valid = np.arange(len(samples)) % 3000 < 2900
 options = BoardOptions("olimex")
 with virtual_board(Recording(samples, 250, valid=valid), options) as port:
     recorder = Recorder(port, options, {"method": sys.argv[1], "max_rms": 3})
-    recorder.prepare(print)
+    recorder.prepare()
     before = compiled()
     recorder.run([], threading.Event())
 assert recorder.status.samples == len(samples) and recorder.status.gap_samples == 300

@@ -49,7 +49,7 @@ def recording(output, options=TEXT, **codec):
     with closing(Cable()) as cable, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         recorder = Recorder(cable.name, options, {**EXACT_CODEC, **codec})
-        recorder.prepare(print)
+        recorder.prepare()
         with in_thread(lambda stop: recorder.run([output], stop)):
             cable.await_host()
             yield cable, recorder.status, lambda: " ".join(str(w.message) for w in caught)
