@@ -72,12 +72,12 @@ class Work(NamedTuple):
 def count_work(codec: BeatCodec, batch: Batch, payload: bytes) -> Work:
     """The work of the one segment in `batch`, just after `codec` has encoded it."""
     mode = max(payload[0], TRANSFORM) if payload else TRANSFORM
-    work = _counted(codec.memory, batch, codec._mode if mode == PACKED else mode, len(payload))
+    work = _counted(codec.memory, batch, codec.mode if mode == PACKED else mode, len(payload))
     if not work.restart:
         return work
     # A restart point depends on nothing before it, so a fresh codec can repeat its trials.
-    job = Job(BeatCodec(codec._setup).memory, batch, codec._bounds.error_limits(batch))
-    modes = (TRANSFORM, PREDICTIVE) if codec._contested(job)[0] else ()
+    job = Job(BeatCodec(codec.setup).memory, batch, codec.bounds.error_limits(batch))
+    modes = (TRANSFORM, PREDICTIVE) if codec.contested(job)[0] else ()
     return work._replace(
         trials=tuple(_counted(job.memory, batch, mode, job.run(mode, 0, 1)) for mode in modes)
     )

@@ -13,7 +13,7 @@ from ecgstream.codecs.options import Amount
 from ecgstream.errors import OptionError
 from ecgstream.model.gaps import gap_runs, is_valid
 from ecgstream.model.recording import Recording, StartTime
-from ecgstream.stream.encoder import Encoder
+from ecgstream.stream.encoder import RESTART_S, Encoder, restart_segments
 from ecgstream.stream.header import make_codec
 from ecgstream.stream.layout import lay_out
 from firmware_sim.beat_cost import Work, count_work
@@ -36,6 +36,7 @@ class Feed:
     ) -> None:
         self.recording, self.restarts, self.options = recording, restarts, options
         self.header = self._encoder().header
+        self._restart_segments = restart_segments(self.header, options.get("restart_s", RESTART_S))
         unknown = self.header.options.keys() - {"max_rms", "max_error", "effort"}
         if unknown or self.header.method != "beat":
             raise OptionError(f"the C encoder has no {min(unknown, default=self.header.method)}")
@@ -60,7 +61,7 @@ class Feed:
     def work(self) -> list[Work]:
         """What the cost model is given for each segment. There may be no gaps."""
         header, size, works = self.header, self.header.segment_samples, []
-        codec, every = cast(BeatCodec, make_codec(header)), self._encoder()._restart_segments
+        codec, every = cast(BeatCodec, make_codec(header)), self._restart_segments
         for number, first in enumerate(range(0, len(self.recording), size)):
             pieces = [signal[first : first + size] for signal in self.recording._signals]
             restart = np.array([number % every == 0 or number in self.restarts])
@@ -80,7 +81,7 @@ class Feed:
         header = self.header
         parts = [
             _decimal(header.fs),
-            struct.pack("<II", header.segment_samples, self._encoder()._restart_segments),
+            struct.pack("<II", header.segment_samples, self._restart_segments),
             _bound(header.options.get("max_rms")),
             _bound(header.options.get("max_error")),
             bytes([header.options.get("effort") == "fast"]),

@@ -25,6 +25,7 @@ from ecgstream.stream.header import Header, make_codec, pack_header
 from ecgstream.stream.layout import checked_workers, lay_out, run_all, share_out
 from ecgstream.stream.metadata import pack_metadata
 
+RESTART_S = 30.0
 _SKIP_BLOCK_SAMPLES = 1 << 16
 
 # The gaps of the segments that have any, by row of the batch.
@@ -47,7 +48,7 @@ class Encoder:
         max_rms: float | str | None = None,
         max_error: float | str | None = None,
         segment_s: float = 2.0,
-        restart_s: float = 30.0,
+        restart_s: float = RESTART_S,
         effort: str = "default",
         *,
         start_time: StartTime = None,
@@ -64,7 +65,7 @@ class Encoder:
         settled = settle_options(method, given)
         self._begin(Header(fs, described, method, settled, round(segment_s * fs), start_time))
         self._leads_open = leads is None
-        self._restart_segments = max(1, round(restart_s * fs / self._header.segment_samples))
+        self._restart_segments = restart_segments(self._header, restart_s)
         self._workers = checked_workers(workers)
         self._waiting: list[Sequence[I32]] = []
         self._waiting_samples = 0
@@ -243,6 +244,11 @@ class Encoder:
     def _release_metadata(self) -> bytes:
         records, self._early_metadata = self._early_metadata, []
         return b"".join(records)
+
+
+def restart_segments(header: Header, restart_s: float) -> int:
+    """The segments from one regular restart point to the next."""
+    return max(1, round(restart_s * header.fs / header.segment_samples))
 
 
 def _checked_cause(cause: GapCause) -> GapCause:

@@ -28,54 +28,54 @@ _DECODERS = {
 
 
 class BeatCodec:
-    """One direction of one stream."""
+    """One direction of one stream. An encoder's `mode` is that of its latest restart group."""
 
     def __init__(self, setup: Setup) -> None:
-        self._setup, self._bounds = setup, Bounds(setup)
+        self.setup, self.bounds = setup, Bounds(setup)
         self._fast = setup.options.get("effort") == "fast"
-        self._exact = not any(self._bounds.max_errors)
-        self._mode = (RICE if self._fast else PREDICTIVE) if self._exact else TRANSFORM
+        self._exact = not any(self.bounds.max_errors)
+        self.mode = (RICE if self._fast else PREDICTIVE) if self._exact else TRANSFORM
         self._compiled = False
 
     @cached_property
     def memory(self) -> Memory:
         """The kernels' state."""
-        multiples = [lead.rate_multiple for lead in self._setup.leads]
-        rates = [min(max(int(self._setup.fs * m + 0.5), 1), 1 << 20) for m in multiples]
-        memory = allocate(rates, multiples, self._setup.segment_samples)
+        multiples = [lead.rate_multiple for lead in self.setup.leads]
+        rates = [min(max(int(self.setup.fs * m + 0.5), 1), 1 << 20) for m in multiples]
+        memory = allocate(rates, multiples, self.setup.segment_samples)
         memory.streams["first_models"], memory.streams["weights"] = tables.MODELS, tables.WEIGHTS
-        memory.streams["fast"], memory.leads["max_error"] = self._fast, self._bounds.max_errors
+        memory.streams["fast"], memory.leads["max_error"] = self._fast, self.bounds.max_errors
         return memory
 
     def encode(self, batch: Batch) -> Payloads:
         """Compress each segment."""
-        job, rows = Job(self.memory, batch, self._bounds.error_limits(batch)), len(batch.restarts)
-        if self._bounds.varying and not self._compiled:  # any mode may come: not in mid-recording
+        job, rows = Job(self.memory, batch, self.bounds.error_limits(batch)), len(batch.restarts)
+        if self.bounds.varying and not self._compiled:  # any mode may come: not in mid-recording
             self._compiled = True
             job.run(TRANSFORM, 0, 0)
             job.run(PREDICTIVE, 0, 0)
         notes = np.zeros(rows, np.uint8)
-        self._setup.lap("framing")
-        capped, contested = batch.overhead_bytes is not None, self._contested(job)
+        self.setup.lap("framing")
+        capped, contested = batch.overhead_bytes is not None, self.contested(job)
         cuts: Iterable[int] = range(rows) if capped else ()
-        if not capped and not self._exact and (contested.any() or self._mode != TRANSFORM):
+        if not capped and not self._exact and (contested.any() or self.mode != TRANSFORM):
             cuts = np.flatnonzero(batch.restarts).tolist()
         for first, stop in pairwise(sorted({0, *cuts, rows})):
             if batch.restarts[first] and not self._exact:
-                self._mode = _better_mode(job, first) if contested[first] else TRANSFORM
+                self.mode = _better_mode(job, first) if contested[first] else TRANSFORM
             if capped:
-                notes[first] = encode_capped(self._setup, self._bounds, job, self._mode, first)
+                notes[first] = encode_capped(self.setup, self.bounds, job, self.mode, first)
             else:
-                job.run(self._mode, first, stop)
-        self._setup.lap("beat encoding")
+                job.run(self.mode, first, stop)
+        self.setup.lap("beat encoding")
         return Payloads(job.out, job.spans[1:], notes)
 
-    def _contested(self, job: Job) -> Bools:
+    def contested(self, job: Job) -> Bools:
         """Restart points where prediction may win: at an RMS of a count, or if peaks decide."""
         if self._exact or not job.batch.restarts.any():
             return np.zeros_like(job.batch.restarts)
         mean_squares = job.limits // np.maximum(job.batch.counts, 1)
-        tight = (mean_squares < 2) | (mean_squares > np.square(self._bounds.max_errors) // 4)
+        tight = (mean_squares < 2) | (mean_squares > np.square(self.bounds.max_errors) // 4)
         return np.asarray((tight & (job.batch.counts > 0)).any(axis=1) & job.batch.restarts)
 
     def decode(self, data: U8, ends: I64, batch: Batch) -> Bools:
@@ -84,13 +84,13 @@ class BeatCodec:
         modes = np.maximum(data[spans[:-1]] * (ends > spans[:-1]), TRANSFORM)
         sound = np.empty(len(ends), np.bool_)
         self.memory.streams["decoding"] = True
-        self._setup.lap("framing")
+        self.setup.lap("framing")
         for first, stop in pairwise([0, *(np.flatnonzero(np.diff(modes)) + 1), len(ends)]):
             samples, starts, counts, restarts, _ = batch.rows(first, stop)
             _DECODERS[modes[first]](
                 self.memory, data, spans[first:], samples, starts, counts, restarts, sound[first:]
             )
-        self._setup.lap("beat decoding")
+        self.setup.lap("beat decoding")
         return sound
 
 
