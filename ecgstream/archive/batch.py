@@ -18,6 +18,7 @@ from ecgstream.archive.tree import Entry, scan
 from ecgstream.errors import InputError, OptionError
 from ecgstream.files.output import remove_leftovers
 from ecgstream.files.source import ReadOptions
+from ecgstream.files.termination import unwinding_on_signal
 from ecgstream.model.lead import Lead
 from ecgstream.stream.encoder import Encoder
 
@@ -50,7 +51,7 @@ class Batch:
             )
         if outputs.exists():
             table.check_results(outputs / table.NAME, self.force)
-        with ExitStack() as stack:
+        with unwinding_on_signal(), ExitStack() as stack:
             runner: Runner = partial(on_processes, workers=self.workers or usable_cores())
             if self.scheduler is not None:
                 runner = stack.enter_context(connected(self.scheduler, say))

@@ -1,5 +1,7 @@
 """Runs tasks on processes of this machine."""
 
+import gc
+import logging
 import multiprocessing
 import os
 import signal
@@ -36,7 +38,10 @@ def on_processes(tasks: Sequence[Task], workers: int) -> Generator[Result]:
         while waiting or running:
             while waiting and len(running) < workers:
                 if not idle:
-                    pools.append(ProcessPoolExecutor(1, context, _begin, (lifeline,)))
+                    # One voice is enough to say that the kernels are being compiled.
+                    speaks = not pools and logging.getLogger("ecgstream").isEnabledFor(logging.INFO)
+                    settings = (lifeline, gc.get_threshold()[0], speaks)
+                    pools.append(ProcessPoolExecutor(1, context, _begin, settings))
                 pool = idle.pop() if idle else pools[-1]
                 with suppress(BrokenProcessPool):  # it died between tasks
                     future = pool.submit(compress, waiting[0])
@@ -60,7 +65,7 @@ def on_processes(tasks: Sequence[Task], workers: int) -> Generator[Result]:
         lifeline.close()
 
 
-def _begin(lifeline: Connection) -> None:
+def _begin(lifeline: Connection, gc_threshold: int, speaks: bool) -> None:
     """Leave Ctrl-C to the parent, and end at once when it lets go of the pipe or is killed."""
 
     def follow() -> None:
@@ -68,5 +73,10 @@ def _begin(lifeline: Connection) -> None:
             lifeline.recv_bytes()
         os._exit(1)
 
+    gc.set_threshold(gc_threshold)
+    if speaks:
+        logger = logging.getLogger("ecgstream")
+        logger.addHandler(logging.StreamHandler())
+        logger.setLevel(logging.INFO)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=follow, daemon=True).start()

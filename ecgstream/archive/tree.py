@@ -3,17 +3,17 @@
 import os
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
-from ecgstream.files.charset import decoded
+from ecgstream.errors import InputError
 from ecgstream.files.wfdb_annotations import is_annotator
+from ecgstream.files.wfdb_header import read_header
 
 _SUFFIXES = (".hea", ".edf", ".bdf", ".npy", ".csv", ".tsv", ".txt")
 _PAPERWORK = re.compile(r"(readme|licen[cs]e|(sha\d*|md5)sums|records|annotators)\.txt", re.I)
-_HEADER_BYTES = 1 << 22
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def _recordings(folder: Path, names: list[str]) -> dict[str, list[str]]:
         stem, extension = os.path.splitext(name)
         if is_annotator(extension[1:]):
             beside[stem].append(name)
-    named = {n: list(_named_in(folder / n)) for n in names if n.lower().endswith(".hea")}
+    named = {n: _named_in(folder / n) for n in names if n.lower().endswith(".hea")}
     found = {}
     for name in names:
         if name in named:
@@ -83,17 +83,11 @@ def _recordings(folder: Path, names: list[str]) -> dict[str, list[str]]:
     return {name: parts for name, parts in found.items() if name not in segments - circular}
 
 
-def _named_in(header: Path) -> Iterator[str]:
-    """The signal files or segments of a WFDB header. Whether it is valid is found out later."""
-    text = ""
-    if header.is_file():
-        with suppress(OSError, ValueError), header.open("rb") as file:
-            text = decoded(file.read(_HEADER_BYTES))
-    words = (line.split() for line in text.lstrip("\ufeff").splitlines())
-    firsts = [line[0] for line in words if line and not line[0].startswith("#")]
-    for name in firsts[1:]:
-        if name != "~":
-            yield f"{name}.hea" if "/" in firsts[0] else name
+def _named_in(header: Path) -> list[str]:
+    """The signal files or segments of a WFDB header. What is wrong with it is said later."""
+    with suppress(InputError, OSError):
+        return read_header(header).files if header.is_file() else []
+    return []
 
 
 def _output_names(names: list[str]) -> dict[str, str]:

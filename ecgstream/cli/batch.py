@@ -1,32 +1,41 @@
 """`ecgstream batch`."""
 
-import sys
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ecgstream.cli import board_options as flags
-from ecgstream.cli.console import say, say_error, say_warning, show, show_json, show_table
-from ecgstream.cli.file_options import Decimal, KeepPatient
+from ecgstream.cli.console import (
+    on_terminal,
+    say,
+    say_error,
+    say_warning,
+    show,
+    show_json,
+    show_table,
+)
+from ecgstream.cli.file_options import with_read_options
 from ecgstream.cli.options import CodecOptions, Json, with_codec_options
 from ecgstream.cli.progress import progress_bar
 
 if TYPE_CHECKING:
     from ecgstream.archive.task import Result
+    from ecgstream.files.source import ReadOptions
 
 _MOST_ROWS = 60
 
 
 @with_codec_options
+@with_read_options(without=("fs", "stream"))
 def batch(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The tree of recordings.")],
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="DIR", help="The tree of streams.")
     ],
     codec: CodecOptions,
+    reading: "ReadOptions",
     include: Annotated[
         list[str] | None, typer.Option(metavar="PATTERN", help="Only such files, as '*.edf'.")
     ] = None,
@@ -37,16 +46,8 @@ def batch(
         str | None, typer.Option(metavar="ADDRESS", help="Use that Dask cluster instead.")
     ] = None,
     fs: Annotated[
-        float | None,
-        typer.Option(metavar="HZ", min=1e-6, help="The rate of files that state none."),
+        float | None, typer.Option(metavar="HZ", help="The rate of files that state none.")
     ] = None,
-    leads: flags.Leads = None,
-    gain: flags.Gain = None,
-    unit: flags.Unit = None,
-    baseline: flags.Baseline = None,
-    bits: flags.Bits = None,
-    decimal: Decimal = None,
-    keep_patient: KeepPatient = False,
     force: Annotated[
         bool, typer.Option("--force", help="Replace outputs of other settings or inputs.")
     ] = False,
@@ -56,20 +57,17 @@ def batch(
     from ecgstream.archive.batch import Batch
     from ecgstream.archive.results import NAME, totals
     from ecgstream.archive.task import FAILED
-    from ecgstream.files.source import ReadOptions
-    from ecgstream.model.choice import LeadChoice
 
     def watch(result: "Result", count: int, total: int) -> None:
         if result.status == FAILED:
             say_error(f"{result.input}: {result.message}")
-        elif not sys.stderr.isatty():
+        elif not on_terminal():
             say(f"{count}/{total} {result.input}: ratio {result.ratio:.2f}")
         if result.warnings:
             say_warning(f"{result.input}: {result.warnings}")
         progress(f"{count}/{total} recordings", count / total)
 
-    choice = LeadChoice(leads, gain, unit, baseline, bits)
-    options = ReadOptions(None, choice, decimal, keep_patient, assumed_fs=fs)
+    options = replace(reading, assumed_fs=fs)
     job = Batch(folder, output, codec, options, include or (), force, workers, scheduler)
     with progress_bar() as progress:
         results = job.run(say, watch)

@@ -9,14 +9,26 @@ from typing import TextIO
 from ecgstream.text import printable
 
 
-def _write(line: str, stream: TextIO) -> None:
-    encoding = stream.encoding or "utf-8"
-    print(line.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+def _write(line: str, stream: TextIO | None) -> None:
+    if stream is not None:  # None if the program was started with it closed
+        encoding = stream.encoding or "utf-8"
+        print(line.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+
+
+def on_terminal() -> bool:
+    """Whether progress goes to a terminal."""
+    return sys.stderr is not None and sys.stderr.isatty()
 
 
 def say(message: str) -> None:
     """One line of progress."""
     _write(printable(message), sys.stderr)
+
+
+def say_notes(notes: Iterable[str]) -> None:
+    """A line for each thing that was left out or changed."""
+    for note in notes:
+        say(f"note: {note}")
 
 
 def say_warning(message: str) -> None:
@@ -47,7 +59,7 @@ def show_table(rows: Iterable[Sequence[str]]) -> None:
 
 def show_json(figures: Mapping[str, object]) -> None:
     """The result for a program. A figure that is undefined or infinite becomes null."""
-    print(json.dumps(_finite(figures), indent=2, default=str), flush=True)
+    _write(json.dumps(_finite(figures), indent=2, default=str), sys.stdout)
 
 
 def _finite(value: object) -> object:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ecgstream.cli.board_options import Leads
-from ecgstream.cli.console import say
+from ecgstream.cli.console import say_notes
 from ecgstream.cli.figures import of_source, show_figures
 from ecgstream.cli.file_options import Stream, Workers, time_flag
 from ecgstream.cli.options import Force, Json
@@ -42,7 +42,6 @@ def decode(
     with progress_bar() as progress, open_stream(path, workers) as file:
         source = file.source(stream, start_s or 0.0, end_s).chosen(LeadChoice(leads))
         written = write(source, output, force, progress)
-    for note in describe_omissions(source, output):
-        say(f"note: {note}")
+    say_notes(describe_omissions(source, output))
     names = [str(name) for name in written]
     show_figures({"output": names, **of_source(source), "decode_s": file.stages_s}, json)

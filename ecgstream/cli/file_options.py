@@ -1,9 +1,16 @@
 """Flags of the commands that work on files."""
 
 import re
-from typing import Annotated
+from collections.abc import Callable, Collection
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from ecgstream.cli.board_options import Baseline, Bits, Fs, Gain, Leads, Unit
+from ecgstream.cli.options import Command, gathering
+
+if TYPE_CHECKING:
+    from ecgstream.files.source import ReadOptions
 
 Decimal = Annotated[
     str | None,
@@ -23,6 +30,29 @@ Input = Annotated[
 Other = Annotated[
     str | None, typer.Argument(metavar="[OTHER]", help="IN's stream, or a decoded copy of it.")
 ]
+
+_CHOICE_FLAGS = {"leads": Leads, "gain": Gain, "unit": Unit, "baseline": Baseline, "bits": Bits}
+_READ_FLAGS: dict[str, tuple[Any, object]] = {
+    "fs": (Fs, None),
+    **{name: (annotation, None) for name, annotation in _CHOICE_FLAGS.items()},
+    "decimal": (Decimal, None),
+    "keep_patient": (KeepPatient, False),
+    "stream": (Stream, None),
+}
+
+
+def with_read_options(without: Collection[str] = ()) -> Callable[[Command], Command]:
+    """Gives a command the flags that describe its input, as ReadOptions in `reading`."""
+    flags = {name: flag for name, flag in _READ_FLAGS.items() if name not in without}
+    return gathering("reading", flags, _read_options)
+
+
+def _read_options(**given: Any) -> "ReadOptions":
+    from ecgstream.files.source import ReadOptions
+    from ecgstream.model.choice import LeadChoice
+
+    choice = LeadChoice(**{name: given.pop(name, None) for name in _CHOICE_FLAGS})
+    return ReadOptions(choice=choice, **given)
 
 
 def _seconds(text: str) -> float:

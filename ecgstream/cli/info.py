@@ -1,42 +1,44 @@
 """`ecgstream info`."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ecgstream.cli.board_options import Fs, Leads
-from ecgstream.cli.console import say, say_warning
+from ecgstream.cli.console import say_notes, say_warning
 from ecgstream.cli.figures import Figures, of_header, of_source, show_figures
-from ecgstream.cli.file_options import Decimal, Stream
+from ecgstream.cli.file_options import with_read_options
 from ecgstream.cli.options import Json
 from ecgstream.cli.progress import progress_bar
+from ecgstream.errors import OptionError
+
+if TYPE_CHECKING:
+    from ecgstream.files.source import ReadOptions
 
 
+@with_read_options(without=("baseline", "bits", "keep_patient"))
 def info(
     name: Annotated[str, typer.Argument(metavar="IN", help="A stream, or what encode reads.")],
-    stream: Stream = None,
-    fs: Fs = None,
-    leads: Leads = None,
-    decimal: Decimal = None,
+    reading: "ReadOptions",
     json: Json = False,
 ) -> None:
     """Describe a file. A stream is decoded, to find its ratio and any damage."""
     from ecgstream.files.ecgs import is_stream
     from ecgstream.files.reading import open_source
     from ecgstream.files.source import ReadOptions
-    from ecgstream.model.choice import LeadChoice
 
     if is_stream(Path(name)):
-        show_figures(_of_stream(Path(name), stream), json)
+        if reading != ReadOptions(stream=reading.stream):
+            raise OptionError("a stream is described as it is: only --stream and --json apply")
+        show_figures(_of_stream(Path(name), reading.stream), json)
         return
-    with progress_bar() as progress:
-        options = ReadOptions(fs, LeadChoice(leads), decimal, True, None, progress)
-        with open_source(name, options) as source:
-            figures = {**of_source(source), "comments": source.metadata.comments}
-    for note in source.notes:
-        say(f"note: {note}")
+    with (
+        progress_bar() as progress,
+        open_source(name, replace(reading, keep_patient=True, progress=progress)) as source,
+    ):
+        figures = {**of_source(source), "comments": source.metadata.comments}
+    say_notes(source.notes)
     show_figures(figures, json)
 
 

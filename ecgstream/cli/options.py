@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
 import typer
@@ -13,6 +13,7 @@ from ecgstream.errors import OptionError
 Force = Annotated[bool, typer.Option("--force", help="Overwrite the output if it exists.")]
 Json = Annotated[bool, typer.Option("--json", help="Print the figures as JSON.")]
 
+Command = Callable[..., None]
 # Keywords for `encode` or `Encoder`: only those that the user gave, so their defaults apply.
 CodecOptions = dict[str, Any]
 
@@ -42,39 +43,52 @@ _OTHER = Annotated[
 ]
 
 
-def with_codec_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the codec's flags, gathered into its parameter `codec`."""
+def gathering(
+    name: str, flags: Mapping[str, tuple[Any, object]], gather: Callable[..., object]
+) -> Callable[[Command], Command]:
+    """Puts flags, each an annotation and a default, in the place of a command's parameter `name`.
 
-    @functools.wraps(command)
-    def gathered(option: list[str] | None, **arguments: Any) -> None:
-        given = {name: arguments.pop(name) for name in _CODEC_FLAGS}
-        codec = {name: value for name, value in given.items() if value is not None}
-        for setting in option or []:
-            name, equals, value = setting.partition("=")
-            name = name.replace("-", "_")
-            if not equals or name in ("fs", "leads", "start_time", "workers", *_CODEC_FLAGS):
-                raise OptionError(
-                    f"--option takes NAME=VALUE for a method's option, not {setting!r}"
-                )
-            codec[name] = value
-        command(codec=codec, **arguments)
-
-    annotations: dict[str, Any] = {
-        name: Annotated[kind | None, typer.Option(*flags, metavar=value_name, help=text)]
-        for name, (kind, flags, value_name, text) in _CODEC_FLAGS.items()
-    }
+    That parameter gets what `gather` makes of their values.
+    """
     keyword = inspect.Parameter.KEYWORD_ONLY
-    parameters = [
-        *(
-            parameter.replace(kind=keyword)
-            for parameter in inspect.signature(command).parameters.values()
-            if parameter.name != "codec"
-        ),
-        *(
-            inspect.Parameter(name, keyword, default=None, annotation=annotation)
-            for name, annotation in {**annotations, "option": _OTHER}.items()
-        ),
+    added = [
+        inspect.Parameter(flag, keyword, default=default, annotation=annotation)
+        for flag, (annotation, default) in flags.items()
     ]
-    gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    gathered.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return gathered
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def gathered(**arguments: Any) -> None:
+            value = gather(**{flag: arguments.pop(flag) for flag in flags})
+            command(**arguments, **{name: value})
+
+        parameters = [
+            parameter
+            for own in inspect.signature(command).parameters.values()
+            for parameter in (added if own.name == name else [own.replace(kind=keyword)])
+        ]
+        gathered.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        gathered.__annotations__ = {each.name: each.annotation for each in parameters}
+        return gathered
+
+    return decorate
+
+
+def _codec_options(option: list[str] | None, **given: Any) -> CodecOptions:
+    codec = {name: value for name, value in given.items() if value is not None}
+    for setting in option or []:
+        name, equals, value = setting.partition("=")
+        name = name.replace("-", "_")
+        if not equals or name in ("fs", "leads", "start_time", "workers", *_CODEC_FLAGS):
+            raise OptionError(f"--option takes NAME=VALUE for a method's option, not {setting!r}")
+        codec[name] = value
+    return codec
+
+
+def with_codec_options(command: Command) -> Command:
+    """Give a command the codec's flags, gathered into its parameter `codec`."""
+    flags: dict[str, tuple[Any, object]] = {
+        name: (Annotated[kind | None, typer.Option(*names, metavar=value_name, help=text)], None)
+        for name, (kind, names, value_name, text) in _CODEC_FLAGS.items()
+    }
+    return gathering("codec", {**flags, "option": (_OTHER, None)}, _codec_options)(command)

@@ -1,10 +1,12 @@
 """A progress bar on standard error, for a terminal and for work that takes a while."""
 
-import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
+
+from ecgstream.cli.console import on_terminal
+from ecgstream.files.termination import unwinding_on_signal
 
 _QUIET_S = 0.5
 
@@ -12,7 +14,7 @@ _QUIET_S = 0.5
 @contextmanager
 def progress_bar() -> Iterator[Callable[[str, float], None]]:
     """Gives a function to call with a task's name and the share of it that is done."""
-    on_terminal, shown_from_s = sys.stderr.isatty(), time.monotonic() + _QUIET_S
+    is_seen, shown_from_s = on_terminal(), time.monotonic() + _QUIET_S
 
     @cache
     def bar() -> Callable[[str, float], None]:
@@ -27,8 +29,8 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
         return lambda task, share: shown.update(line, description=task, completed=share)
 
     def report(task: str, share: float) -> None:
-        if on_terminal and time.monotonic() >= shown_from_s:
+        if is_seen and time.monotonic() >= shown_from_s:
             bar()(task, share)
 
-    with ExitStack() as stack:
+    with unwinding_on_signal(), ExitStack() as stack:  # the bar hides the terminal's cursor
         yield report

@@ -13,12 +13,13 @@ from types import TracebackType
 from typing import BinaryIO, Self
 
 from ecgstream.errors import InputError, OptionError
+from ecgstream.files.termination import unwinding_on_signal
 
 _HIDDEN = re.compile(r"\.(.+)\.[0-9a-f]{8}\.part", re.DOTALL)
 _KEPT_CHARACTERS = 48
 
 
-def check_target(path: Path, force: bool, original: Path | None = None) -> None:
+def check_target(path: Path, force: bool, *inputs: Path) -> None:
     """Refuse a path that cannot be written, or that holds something to keep."""
     if not path.parent.is_dir():
         raise FileNotFoundError(errno.ENOENT, "no such folder", str(path.parent))
@@ -26,7 +27,7 @@ def check_target(path: Path, force: bool, original: Path | None = None) -> None:
         return
     if path.exists() and not path.is_file():
         raise OptionError(f"{path} is not a regular file: name a file to write")
-    if original is not None and original.exists() and path.exists() and path.samefile(original):
+    if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
         raise OptionError(f"{path} is the input: name another file to write")
     if not force:
         raise FileExistsError(errno.EEXIST, "it exists; --force overwrites it", str(path))
@@ -59,21 +60,26 @@ def remove_leftovers(paths: Iterable[Path]) -> None:
 class Outputs:
     """Creates files under hidden names. Leaving the block renames them; an error removes them.
 
-    The first file is renamed last, so that a header never points to files that are not there.
+    So does SIGTERM. The first file is renamed last, so that a header never points to files that
+    are not there.
     """
 
     def __init__(self, force: bool) -> None:
         self._force = force
         self._files: dict[Path, BinaryIO] = {}
+        self._cleaning = contextlib.ExitStack()
 
     def __enter__(self) -> Self:
+        self._cleaning.enter_context(unwinding_on_signal())
         return self
 
     def create(self, path: Path) -> BinaryIO:
         """A new file that will become `path`."""
         check_target(path, self._force)
+        hidden = hidden_name(path)
+        self._cleaning.callback(self._discard, path, hidden)  # first, as a signal may come between
         try:
-            self._files[path] = hidden_name(path).open("xb")
+            self._files[path] = hidden.open("xb")
         except OSError as error:
             raise OSError(error.errno, error.strerror, str(path)) from error
         return self._files[path]
@@ -89,7 +95,7 @@ class Outputs:
         error: BaseException | None,
         traceback: TracebackType | None,
     ) -> None:
-        try:
+        with self._cleaning:
             if kind is None:
                 for path, file in self._files.items():
                     file.flush()
@@ -98,8 +104,9 @@ class Outputs:
                     check_target(path, self._force)  # it may have appeared meanwhile
                 for path, file in reversed(self._files.items()):
                     os.replace(file.name, path)
-        finally:
-            for file in self._files.values():
-                with contextlib.suppress(OSError):  # on a full disk, closing fails too
-                    file.close()
-                Path(file.name).unlink(missing_ok=True)
+
+    def _discard(self, path: Path, hidden: Path) -> None:
+        with contextlib.suppress(KeyError, OSError):  # on a full disk, closing fails too
+            self._files[path].close()
+        with contextlib.suppress(OSError):
+            hidden.unlink()

@@ -8,15 +8,16 @@ from http.client import HTTPException
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from urllib.error import HTTPError
+from urllib.parse import quote
 from urllib.request import urlopen
 
-import wfdb
 from wfdb.io import download
 
 from ecgstream.errors import InputError, OptionError
 from ecgstream.files.source import Progress
 from ecgstream.files.wfdb_annotations import is_annotator
-from ecgstream.files.wfdb_reader import refusing
+from ecgstream.files.wfdb_header import read_header
+from ecgstream.files.wfdb_signals import refusing
 
 _NAME = re.compile(r"([-\w]+)(?:/(\d+\.\d+\.\d+))?((?:/\w[-\w.]*)*)/([-\w]+)(?:\.hea)?", re.ASCII)
 _TIMEOUT_S = 30
@@ -33,23 +34,22 @@ def fetch(name: str, progress: Progress, stack: ExitStack) -> Path:
     folder = Path(stack.enter_context(TemporaryDirectory(prefix="ecgstream-")))
 
     def get(file: str, place: str = folders, needed: bool = True) -> bool:
-        found = _download(f"{root}{place}/{file}", folder / file)
+        found = _download(f"{root}{place}/{quote(file)}", folder / file)
         if needed and not found:
             raise InputError(f"PhysioNet has no {database}/{version}{place}/{file}")
         return found
 
-    records, files = [record], dict[str, None]()
-    for stem in records:  # the segments join the list
-        get(f"{stem}.hea")
-        with refusing(f"{stem}.hea is not a valid WFDB header"):
-            header = wfdb.rdheader(str(folder / stem))
-        if stem == record:
-            records += {*getattr(header, "seg_name", [])} - {"~", record}
-        files |= dict.fromkeys(getattr(header, "file_name", None) or [])
+    def named_in(header: str) -> list[str]:
+        get(header)
+        return read_header(folder / header).files
+
+    named = named_in(f"{record}.hea")
+    files = dict.fromkeys(
+        file for name in named for file in (named_in(name) if name.endswith(".hea") else [name])
+    )
     for done, file in enumerate(files):
         progress("downloading", done / len(files))
-        if file != "~":
-            get(file)
+        get(file)
     extensions = ["atr"]
     if get("ANNOTATORS", "", needed=False):
         listed = (folder / "ANNOTATORS").read_text(errors="replace")

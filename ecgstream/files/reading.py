@@ -54,11 +54,6 @@ def open_source(
 ) -> Iterator[Source]:
     """Open a file to read it block by block; with `reader`, as that kind whatever it looks like."""
     options = options or ReadOptions()
-    if options.fs is not None:
-        try:
-            checked_fs(options.fs)
-        except InputError as error:
-            raise OptionError(str(error)) from error
     with ExitStack() as stack:
         with naming(name):
             path = _find(name, options, stack, as_named=reader is not None)
@@ -140,6 +135,13 @@ def _at_rate(source: Source, fs: float | None) -> Source:
         return source
     if abs(fs / source.fs - 1) > 0.01:
         warn(f"the file says {source.fs:g} Hz; the given {fs:g} Hz is used instead")
-    moved = (replace(a, onset_s=a.onset_s * source.fs / fs) for a in source.metadata.annotations)
+    moved = (
+        replace(
+            a,
+            onset_s=a.onset_s * source.fs / fs,
+            duration_s=a.duration_s and a.duration_s * source.fs / fs,
+        )
+        for a in source.metadata.annotations
+    )
     metadata = replace(source.metadata, annotations=tuple(moved))
     return replace(source, fs=float(fs), metadata=metadata)

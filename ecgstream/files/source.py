@@ -6,15 +6,17 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
+from numbers import Integral
+from pathlib import Path
 
 import numpy as np
 
 from ecgstream.arrays import I32
-from ecgstream.errors import EcgStreamWarning, InputError
+from ecgstream.errors import EcgStreamWarning, InputError, OptionError
 from ecgstream.limits import MAX_HELD_SAMPLES
 from ecgstream.model.choice import LeadChoice
 from ecgstream.model.gaps import GapCause, mark
-from ecgstream.model.lead import Lead
+from ecgstream.model.lead import Lead, checked_fs
 from ecgstream.model.metadata import Metadata
 from ecgstream.model.recording import Recording, StartTime
 
@@ -22,6 +24,7 @@ from ecgstream.model.recording import Recording, StartTime
 BLOCK_SAMPLES = 1 << 20
 # A few bytes can claim any length of gap. This is 11 days of 3 leads at 360 Hz.
 MAX_GAP_SAMPLES = 1 << 30
+DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 # One array a lead, with the marks of model.gaps.
 Signals = Sequence[I32]
@@ -65,12 +68,25 @@ class ReadOptions:
     progress: Progress = no_progress
     assumed_fs: float | None = None  # only for a file that has no rate
 
+    def __post_init__(self) -> None:
+        try:
+            for fs in (self.fs, self.assumed_fs):
+                if fs is not None:
+                    checked_fs(fs)
+        except InputError as error:
+            raise OptionError(str(error)) from error
+        if self.decimal is not None and str(self.decimal).lower() not in DECIMAL_MARKS:
+            raise OptionError(f"--decimal is point or comma, not {self.decimal!r}")
+        if self.stream is not None and not (isinstance(self.stream, Integral) and self.stream > 0):
+            raise OptionError(f"--stream counts from 1, so it is not {self.stream!r}")
+
 
 @dataclass(frozen=True)
 class Source:
     """`length` base samples, which `signals()` gives from the start each time that it is called.
 
     `patient` holds details that are kept out of `metadata`. `notes` say what was left out.
+    `files` are those that it is read from, besides the one that names it.
     """
 
     fs: float
@@ -81,6 +97,7 @@ class Source:
     metadata: Metadata = field(default_factory=Metadata)
     patient: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    files: tuple[Path, ...] = ()
 
     @classmethod
     def of(cls, recording: Recording) -> "Source":

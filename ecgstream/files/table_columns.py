@@ -41,6 +41,7 @@ _NO_LEAD = _pattern(
     r"|battery|status|date|not used)\b.*"
 )
 _NAME_AND_UNIT = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]|(.*?)[ _/]+([mMuU\u00b5\u03bc][vV])")
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")  # as East Asian keyboards type
 _OTHER_UNIT = _pattern(r"mmhg|k?pa|cmh2o|%|ohms?|m?g|nu|l/min|\u00b0?c|degc")
 _OURS = re.compile(r"(.*?) ?\(((?:[^()]|\([^()]*\))*)\) \[([^\[]*)\]", re.DOTALL)
 _OUR_TIME = re.compile(r"\[fs=(\d+(?:\.\d+)?)(?: start=(\S+))?\]", re.IGNORECASE)
@@ -129,7 +130,7 @@ def _empty_tail(row: list[str]) -> int:
 def _lead(heading: str, default: Lead) -> Lead:
     if microvolts_in(heading) and len(heading) > 1:  # V alone is a chest lead
         return replace(default, unit=heading)
-    if match := _NAME_AND_UNIT.fullmatch(heading):
+    if match := _NAME_AND_UNIT.fullmatch(heading.translate(_WIDE_BRACKETS)):
         unit = (match[2] or match[4] or "").strip()
         if microvolts_in(unit) or _OTHER_UNIT.fullmatch(unit):
             return Lead(match[1] or match[3] or default.name, unit=unit)

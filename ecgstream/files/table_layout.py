@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from ecgstream.errors import InputError, OptionError
+from ecgstream.errors import InputError
+from ecgstream.files.source import DECIMAL_MARKS
 from ecgstream.files.table_cells import UNSETTLED, bare, is_clock, is_gap, is_number
 from ecgstream.limits import MAX_LEADS
 from ecgstream.model.lead import microvolts_in
@@ -16,7 +17,6 @@ COMMENT_MARKS = ("#", "%", "//")
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 # As a separator, it leaves each line whole.
 _NONE = "\n"
-_DECIMAL_MARKS = {"point": ".", "comma": ","}
 _SAMPLE_CHARACTERS = 4096
 _STARTS_AS_DATA = re.compile(r"""[\s,;|"'\[=]*[-+\u2212.]*\d""")
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
@@ -68,9 +68,7 @@ def is_comment(line: str) -> bool:
 
 def find_layout(lines: Sequence[str], decimal: str | None) -> Layout:
     """The layout of the table that starts with these lines."""
-    if decimal is not None and decimal.lower() not in _DECIMAL_MARKS:
-        raise OptionError(f"--decimal is point or comma, not {decimal!r}")
-    mark = _DECIMAL_MARKS[decimal.lower()] if decimal else None
+    mark = DECIMAL_MARKS[decimal.lower()] if decimal else None
     content = [line for line in lines if line.strip() and not is_comment(line)]
     _check_watch_header(content[:_WATCH_HEADER_LINES])
     sample = ([line for line in content if _STARTS_AS_DATA.match(line)] or content)[-200:]

@@ -7,8 +7,7 @@ byte. wfdb's own reader takes any bytes for annotations, and drops a note on the
 import re
 import struct
 from collections import defaultdict
-from collections.abc import Collection, Sequence
-from functools import cache
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -30,13 +29,12 @@ _OTHER_FILES = {
     *("hea", "dat", "mat", "xws", "ecgs", "edf", "bdf", "npy", "npz", "csv", "tsv", "txt", "json"),
     *("xml", "html", "pdf", "png", "jpg", "svg", "zip", "gz", "wav", "py", "sh", "bat", "exe"),
 }
-
-
-@cache
-def _symbols() -> dict[int, str]:
-    from wfdb.io.annotation import ann_labels
-
-    return {label.label_store: label.symbol for label in ann_labels if label.label_store}
+# By code, from 1. Asking wfdb for them would load pandas, which doubles the time of `decode`.
+_SYMBOLS = {
+    code: symbol
+    for code, symbol in enumerate('NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r', 1)
+    if symbol != " "
+}
 
 
 def is_annotator(extension: str) -> bool:
@@ -44,22 +42,24 @@ def is_annotator(extension: str) -> bool:
     return bool(_EXTENSION.fullmatch(extension)) and extension.lower() not in _OTHER_FILES
 
 
-def read_annotations(
-    header: Path, fs: float, signal_files: Collection[str]
-) -> tuple[tuple[Annotation, ...], tuple[str, ...]]:
-    """The annotations beside a header, and notes on the files that hold none."""
+def annotation_files(header: Path) -> list[Path]:
+    """The files beside a header that, by their names, may hold its annotations."""
+    beside = (path for path in header.parent.iterdir() if path.stem == header.stem)
+    return sorted(path for path in beside if is_annotator(path.suffix[1:]) and path.is_file())
+
+
+def read_annotations(paths: Iterable[Path], fs: float) -> tuple[tuple[Annotation, ...], list[str]]:
+    """The annotations in those files, and notes on the files that hold none."""
     annotations: list[Annotation] = []
     notes = []
-    for path in sorted(p for p in header.parent.iterdir() if p.stem == header.stem):
-        if path.name in signal_files or not is_annotator(path.suffix[1:]) or not path.is_file():
-            continue
+    for path in paths:
         try:
             if path.stat().st_size > MAX_ANNOTATION_BYTES:
                 raise ValueError("too large")
             annotations += _parse(path.read_bytes(), fs, path.suffix[1:])
         except (ArithmeticError, LookupError, ValueError):
             notes.append(f"left out {path.name}: it is not a whole file of WFDB annotations")
-    return tuple(annotations), tuple(notes)
+    return tuple(annotations), notes
 
 
 def _parse(data: bytes, fs: float, extension: str) -> list[Annotation]:
@@ -88,7 +88,7 @@ def _parse(data: bytes, fs: float, extension: str) -> list[Annotation]:
             rows.append((tick, code, dict(lasting)))
     if any(words[at:]):
         raise ValueError("more follows its end")
-    annotations, symbols, defining = [], dict(_symbols()), False
+    annotations, symbols, defining = [], dict(_SYMBOLS), False
     for tick, code, fields in rows:
         text = fields.get("text", "")
         if (tick, code) == (0, _NOTE) and (defining or text.startswith("## ")):
@@ -125,8 +125,8 @@ def pack_annotations(source: Source) -> dict[str, bytes]:
 
 
 def _pack(annotations: Sequence[Annotation], rate: float, state_rate: bool) -> bytes:
-    codes = {symbol: code for code, symbol in _symbols().items()}
-    free = [code for code in range(_LAST_CODE, 0, -1) if code not in _symbols()]
+    codes = {symbol: code for code, symbol in _SYMBOLS.items()}
+    free = [code for code in range(_LAST_CODE, 0, -1) if code not in _SYMBOLS]
     definitions = []
     for symbol in dict.fromkeys(annotation.symbol for annotation in annotations):
         if (numbered := re.fullmatch(r"\[(\d\d)\]", symbol)) and int(numbered[1]) < _SKIP:

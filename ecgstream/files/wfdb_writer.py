@@ -11,16 +11,12 @@ import numpy as np
 
 from ecgstream.errors import OptionError
 from ecgstream.files.output import Outputs
-from ecgstream.files.source import Progress, Source, frame_samples
-from ecgstream.files.wfdb_annotations import pack_annotations
+from ecgstream.files.source import Progress, Source, frame_samples, warn
+from ecgstream.files.wfdb_annotations import annotation_files, pack_annotations, read_annotations
+from ecgstream.files.wfdb_header import NOTE, UNCALIBRATED
 from ecgstream.limits import MAX_TEXT_BYTES, SAMPLE_MIN
 from ecgstream.model.lead import Lead
 from ecgstream.text import ascii_text, decimal_text, printable
-
-# Starts the last comment, which holds what a header has no field for.
-NOTE = "ecgstream: "
-# With a gain of 1, the unit of a lead that has only counts.
-UNCALIBRATED = "adu"
 
 
 def write(source: Source, path: Path, outputs: Outputs, progress: Progress) -> None:
@@ -32,6 +28,9 @@ def write(source: Source, path: Path, outputs: Outputs, progress: Progress) -> N
     header, signals = outputs.create(path), outputs.create(path.with_suffix(".dat"))
     for extension, content in pack_annotations(source).items():
         outputs.create(path.with_suffix(f".{extension}")).write(content)
+    for other in annotation_files(path):
+        if other not in outputs.paths and read_annotations([other], source.fs)[0]:
+            warn(f"{other} was there before, and would be read as this record's annotations")
     for bits in (16, 24, 32):
         if checks := _write_signals(source, signals, bits, progress):
             header.write(_header(source, path.stem, bits, checks).encode())

@@ -23,6 +23,12 @@ def check_suffix(path: Path) -> None:
         raise OptionError(f"{path} names no format: end it in one of {', '.join(_WRITERS)}")
 
 
+def check_stream_name(path: Path) -> None:
+    """Refuse to write a stream under a name that promises another format."""
+    if path.suffix.lower() in _WRITERS:
+        raise OptionError(f"{path} would hold a stream: end it in .ecgs, and then decode that")
+
+
 def write(
     source: Source, path: Path, force: bool = False, progress: Progress = no_progress
 ) -> list[Path]:

@@ -1,6 +1,8 @@
 import errno
 import io
 import os
+import signal
+import subprocess
 import sys
 import tracemalloc
 from pathlib import Path
@@ -13,7 +15,15 @@ from ecgstream import Lead, Recording
 from ecgstream.cli import progress
 from ecgstream.codecs.registry import METHODS
 from ecgstream.files import source
-from tests.files.helpers import EXACT_FLAGS, assert_refused, counts, described, figures, saved
+from tests.files.helpers import (
+    EXACT_FLAGS,
+    assert_refused,
+    assert_same,
+    counts,
+    described,
+    figures,
+    saved,
+)
 from tests.signals import hard_signals, synthetic_ecg
 
 
@@ -117,6 +127,14 @@ def test_bad_samples_are_refused(cli, samples, cause):
         ("encode in.npy -o r.ecgs", "--fs", 1),
         ("encode in.npy -o r.ecgs --fs 0", "sample rate", 2),
         ("encode in.npy -o r.ecgs --fs nan", "sample rate", 2),
+        ("encode in.npy -o r.ecgs --board text --fs 0", "sample rate", 2),
+        ("encode in.npy -o r.ecgs --fs 9 --decimal dot", "point or comma", 2),
+        ("encode in.npy -o r.ecgs --fs 9 --stream 0", "counts from 1", 2),
+        ("encode in.npy -o r.edf --fs 9", "end it in .ecgs", 2),
+        ("batch . -o out --fs nan", "sample rate", 2),
+        ("batch . -o out --decimal dot", "point or comma", 2),
+        ("info s.ecgs --fs 0", "sample rate", 2),
+        ("info s.ecgs --leads 1", "as it is", 2),
         ("encode in.npy -o r.ecgs --fs 9 --max-rms 25uV", "calibrated", 2),
         ("encode in.npy -o r.ecgs --fs 9 --method zip", f"{next(iter(METHODS))}", 2),
         ("encode in.npy -o r.ecgs --fs 9 --leads 2", "no lead", 2),
@@ -162,6 +180,47 @@ def test_a_failure_at_the_last_moment_leaves_the_old_files(cli, monkeypatch):
         assert_refused(cli, "No space", "encode", "r.hea", "-o", "r.ecgs", "--force")
     assert cli("decode", "r.ecgs", "-o", "r.hea", "--force").status == 0
     assert len(ecgstream.read("r.hea")) == 1080
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it sends POSIX signals")
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
+def test_a_signal_to_end_leaves_no_hidden_file(name):
+    script = (
+        "import pathlib, signal; from ecgstream.files.output import Outputs\n"
+        f"signal.signal(signal.{name}, signal.SIG_DFL)\n"
+        "with Outputs(False) as outputs:\n"
+        f"    outputs.create(pathlib.Path('r.ecgs')); signal.raise_signal(signal.{name})"
+    )
+    child = subprocess.run([sys.executable, "-c", script], capture_output=True, check=False)
+    assert (child.returncode, child.stderr) == (-getattr(signal, name), b"")
+    assert not list(Path().iterdir())
+
+
+def test_a_command_works_with_both_its_outputs_closed(cli, monkeypatch):
+    saved(described(2), "r.ecgs")
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", None)
+        patch.setattr(sys, "stderr", None)
+        assert cli("decode", "r.ecgs", "-o", "r.csv").status == 0
+    assert_same(ecgstream.read("r.csv"), described(2))
+
+
+def test_decode_to_wfdb_and_info_on_it_load_no_pandas():
+    saved(described(2), "r.ecgs")
+    script = (
+        "import sys; from ecgstream.cli.main import run\n"
+        "sys.modules['pandas'] = None\n"
+        "sys.exit(run(['decode', 'r.ecgs', '-o', 'r.hea']) or run(['info', 'r.hea']))"
+    )
+    subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
+
+
+def test_another_rate_keeps_each_annotation_on_its_samples():
+    metadata = ecgstream.Metadata((), (ecgstream.Annotation(1.0, "noise", 2.0),))
+    saved(Recording(np.arange(400), 100, metadata=metadata), "r.ecgs")
+    with pytest.warns(ecgstream.EcgStreamWarning, match="200 Hz is used"):
+        [moved] = ecgstream.read("r.ecgs", 200).metadata.annotations
+    assert (moved.onset_s, moved.duration_s) == (0.5, 1.0)
 
 
 def test_names_and_comments_reach_the_terminal_as_text(cli):

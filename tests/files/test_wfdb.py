@@ -7,7 +7,7 @@ import pytest
 import wfdb
 
 import ecgstream
-from ecgstream import Annotation, Gap, InputError, Lead, Metadata, Recording
+from ecgstream import Annotation, Gap, Lead, Metadata, Recording
 from tests.files.helpers import EXACT_FLAGS, assert_refused, assert_same, counts, described, saved
 from tests.signals import synthetic_ecg
 
@@ -99,7 +99,7 @@ def test_formats_that_wfdb_only_reads(small_blocks, code):
     assert counts(ecgstream.read("r.dat")) == [samples.tolist()]
 
 
-@pytest.mark.parametrize("length", ["1000", ""])
+@pytest.mark.parametrize("length", ["1000", "", "0"])
 def test_skew_on_a_faster_lead_and_an_unstated_length(small_blocks, length):
     frames = np.arange(3000).reshape(-1, 3)
     write_16("r", frames, f"r 2 100 {length}\nr.dat 16\nr.dat 16x2:3\n")
@@ -118,9 +118,39 @@ def test_segments_with_a_layout_a_pause_and_a_lead_that_comes_and_goes():
     recording = ecgstream.read("r")
     assert counts(recording) == [[None] * 5 + [5, 6], [1, 2, None, None, None, 3, 4]]
     assert [(lead.name, lead.gain) for lead in recording.leads] == [("I", 70), ("V", 50)]
-    write_16("a", [1, 2], "a 1 100 2\n" + line("a", 51, "V"))
-    with pytest.raises(InputError, match="segment b changes the gain"):
-        ecgstream.read("r")
+
+
+def two_segments(first, second):
+    Path("r.hea").write_text("r/2 1 100 6\na 3\nb 3\n")
+    for name, scale in (("a", first), ("b", second)):
+        write_16(name, [-32767, -32768, 32767], f"{name} 1 100 3\n{name}.dat 16 {scale}\n")
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "gain"),
+    [("50(7)", "51(-3)", 2550), ("200", "200(1024)", 200), ("-12.5", "25(1)", -25)],
+)
+def test_segments_that_change_their_gain_keep_every_physical_value(cli, first, second, gain):
+    two_segments(first, second)
+    assert f"restated at a gain of {gain}," in cli("encode", "r", "-o", "r.ecgs").err
+    recording = ecgstream.read("r.ecgs")
+    assert (recording.leads[0].gain, recording.gaps) == (gain, [Gap(1, 1), Gap(4, 1)])
+    np.testing.assert_array_equal(recording.physical(), wfdb.rdrecord("r").p_signal)
+
+
+@pytest.mark.parametrize(
+    ("second", "cause"),
+    [
+        ("200.001", "no one scale of 24 bits"),
+        ("1e-300", "no one scale of 24 bits"),
+        ("200(0.5)", "no one scale of 24 bits"),
+        ("200/mmHg", "differ in unit"),
+        ("200 16 0 0 0 0 V5", "other signals"),
+    ],
+)
+def test_segments_with_no_exact_common_scale_are_refused(cli, second, cause):
+    two_segments("200", second)
+    assert_refused(cli, cause, "encode", "r", "-o", "r.ecgs")
 
 
 def test_a_round_trip_keeps_all_that_describes_the_signal(cli, small_blocks):
@@ -157,11 +187,56 @@ def test_a_comment_cannot_break_the_header():
     assert wfdb.rdheader("r").comments == ["a", "r.dat 16 1", "\\x1b[31m", "b"]
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16"])
 def test_microvolts_in_a_header_do_not_become_volts(encoding):
     write_16("r", [1], "")
     Path("r.hea").write_text("r 1 360 1\r\nr.dat 16 2/\u00b5V 16 0 0 0 0 D\u00e9riv\r\n", encoding)
     assert ecgstream.read("r").leads == (Lead("D\u00e9riv", 2, 0, "\u00b5V", 16),)
+
+
+def test_every_field_of_a_header_is_read_whole(cli):
+    (folder := Path("ward [1]::a")).mkdir()
+    write_16(f"{folder}/1", [7, 7], "")  # which is what remains of the name in ASCII
+    line = "\u00e91.dat 16 2.5e1/\u00b0C 12 1024 0 0 0 skin 2\n"
+    write_16(f"{folder}/\u00e91", [1, 2], f"\u00e91 1 1e3 2 05-Feb-2020 11:39:16\n{line}\x1a")
+    wanted = Recording([1, 2], 1000, [Lead("skin 2", 25, 1024, "\u00b0C", 12)])
+    assert_same(ecgstream.read(folder / "\u00e91"), wanted)
+    assert "left out the start time" in cli("info", folder / "\u00e91").err
+
+
+def test_samples_beyond_the_stated_length_are_named_but_padding_is_not(cli):
+    write_16("r", [1, 2, 0, 0], "r 1 360 2\nr.dat 16\n")
+    assert not cli("info", "r").err
+    write_16("r", [1, 2, 3, 4], "r 1 360 2\nr.dat 16\n")
+    assert "left out the end of r.dat: it holds 4 samples" in cli("info", "r").err
+
+
+def test_a_record_is_read_where_links_cannot_be_made(monkeypatch):
+    def forbidden(*_):
+        raise PermissionError
+
+    monkeypatch.setattr(Path, "symlink_to", forbidden)
+    assert_same(ecgstream.read(saved(described(2), "r.hea")), described(2))
+
+
+@pytest.mark.parametrize("part", ["r.hea", "r.dat", "r.atr"])
+def test_force_overwrites_no_file_of_the_input(cli, part):
+    saved(described(2), "r.hea")
+    assert_refused(cli, part, "encode", "r", "-o", part, "--force", status=2)
+
+
+def test_annotations_left_by_an_earlier_record_of_that_name_are_warned_of(cli):
+    saved(described(2), "r.hea")
+    saved(Recording([1, 2], 360), "other.ecgs")
+    assert "r.atr was there before" in cli("decode", "other.ecgs", "-o", "r.hea", "--force").err
+
+
+def test_every_standard_symbol_has_the_code_that_wfdb_gives_it():
+    symbols = [label.symbol for label in wfdb.io.annotation.ann_labels if label.label_store]
+    labels = tuple(Annotation(at + 1.0, symbol=symbol) for at, symbol in enumerate(symbols))
+    saved(Recording([1], 1, metadata=Metadata((), labels)), "r.hea")
+    read = wfdb.rdann("r", "atr")
+    assert (read.symbol, read.custom_labels) == (symbols, None)
 
 
 @pytest.mark.parametrize(
@@ -258,6 +333,13 @@ def test_leads_of_one_rate_can_be_chosen_for_a_table(cli):
         ("r 1 360 2\nr.dat 32\n", "does not fit in 24 bits"),
         ("r 2 360 2\nr.dat 16\n", "2 signals, but 1 lines"),
         ("r 0 360 4\n", "no signals"),
+        ("r/3 1 360\ns 4\ns 4\n", "3 segments, but 2 lines"),
+        ("r 1 128,5 4\nr.dat 16\n", "'r 1 128,5 4' is no line"),
+        ("r 1 360 4\nr.dat 16 200,5/mV\n", "is no line"),
+        ("r 1 360 4\nr.dat 16 200 12 1024.0 0 0 0 II\n", "is no line"),
+        ("r 1 360 4\nr.dat 16 200/mm Hg 12 1024 0 0 0 BP\n", "is no line"),
+        ("r 1 360 4\n../r.dat 16\n", "is no line"),
+        ("r 1 360\nr.dat 516\n", "states no length"),
         ("r/2 1 360\n~ 99999999999999\ns 4\n", "gaps span"),
         ("r/1 1 360\ngone 4\n", "gone.hea is missing"),
         ("r/1 1 360\nr 4\n", "no signals"),

@@ -1,0 +1,160 @@
+"""WFDB's header files.
+
+wfdb's own parser drops what is not ASCII and stops at the first character that it does not expect:
+microvolts become volts, a rate of 1e3 becomes 1, and a file's name may become that of another.
+"""
+
+import re
+from dataclasses import dataclass
+from datetime import date, datetime, time
+from pathlib import Path
+
+from ecgstream.errors import InputError
+from ecgstream.files.charset import WESTERN, encoding_of
+from ecgstream.model.lead import Lead, checked_fs
+from ecgstream.model.recording import StartTime
+
+MAX_HEADER_BYTES = 1 << 22
+# Starts the last comment of a header of ours, which holds what there is no field for.
+NOTE = "ecgstream: "
+# With a gain of 1, the unit of a lead that has only counts.
+UNCALIBRATED = "adu"
+# As a file or a segment, it stands for none.
+NOTHING = "~"
+
+_DEFAULT_FS, _DEFAULT_GAIN, _DEFAULT_UNIT = 250, 200.0, "mV"
+_NAME, _COUNT = r"[^ \t/\\:\0]+", r"[0-9]{1,18}"
+_REAL = r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_RECORD = re.compile(
+    rf"{_NAME}(?:/(?P<segments>{_COUNT}))?\s+(?P<signals>{_COUNT})"
+    rf"(?:\s+(?P<fs>{_REAL})(?:/\S+)?(?:\s+(?P<length>{_COUNT})(?:\s+(?P<start>\S.*))?)?)?"
+)
+_SEGMENT = re.compile(rf"({_NAME})\s+({_COUNT})")
+_SIGNAL = re.compile(
+    rf"(?P<file>{_NAME})\s+(?P<format>{_COUNT})"
+    rf"(?:x(?P<multiple>{_COUNT}))?(?::(?P<skew>{_COUNT}))?(?:\+(?P<offset>{_COUNT}))?"
+    rf"(?:\s+(?P<gain>{_REAL})(?:\((?P<baseline>{_REAL})\))?(?:/(?P<unit>\S*))?)?"
+    # The name may come early, unless it looks like the rest of a spoilt list of numbers.
+    rf"(?P<numbers>(?:\s+[-+]?{_COUNT}){{5}}(?!\S)"
+    rf"|(?:\s+[-+]?{_COUNT}){{0,4}}(?=$|\s+[^-+.\d\s](?!.*\s-?\d+\s)))\s*(?P<name>.*)"
+)
+_START = re.compile(r"((?:\d\d?:){0,2}\d\d?)(?:\.(\d*))?(?:\s+(\d\d?)/(\d\d?)/(\d{4}))?")
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A lead, and how it is stored. `first` is what format 8 adds its differences to."""
+
+    lead: Lead
+    file: str
+    format: str
+    skew: int
+    offset_bytes: int
+    first: int
+
+
+@dataclass(frozen=True)
+class Header:
+    """A record has `signals`, or `segments` by name and length. A `length` of 0 is not stated."""
+
+    path: Path
+    fs: float
+    length: int
+    start_time: StartTime
+    signals: tuple[Signal, ...]
+    segments: tuple[tuple[str, int], ...]
+    comments: tuple[str, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def leads(self) -> list[Lead]:
+        """Those of its signals."""
+        return [signal.lead for signal in self.signals]
+
+    @property
+    def files(self) -> list[str]:
+        """Its signal files, or the headers of its segments."""
+        names = [signal.file for signal in self.signals if signal.file != NOTHING]
+        names += [f"{name}.hea" for name, _ in self.segments if name != NOTHING]
+        return list(dict.fromkeys(names))
+
+
+def read_header(path: Path) -> Header:
+    """Every field is read whole, or the header is refused."""
+    with path.open("rb") as file:
+        data = file.read(MAX_HEADER_BYTES + 1)
+    try:
+        if len(data) > MAX_HEADER_BYTES:
+            raise ValueError(f"it has over {MAX_HEADER_BYTES} bytes")
+        return _parse(path, data.decode(encoding_of(data[:512]), WESTERN).rstrip("\0\x1a"))
+    except ValueError as error:
+        raise InputError(f"{path.name} is not a valid WFDB header: {error}") from error
+
+
+def _parse(path: Path, text: str) -> Header:
+    lines = [line.strip() for line in text.splitlines()]
+    comments = tuple(line.strip(" \t#") for line in lines if line.startswith("#"))
+    first, *rest = [line for line in lines if line and not line.startswith("#")] or [""]
+    record = _fields(_RECORD, first, "name, signals, rate and length")
+    kind = "signals" if record["segments"] is None else "segments"
+    if int(record[kind]) != len(rest):
+        raise ValueError(f"{record[kind]} {kind}, but {len(rest)} lines for them")
+    signals, segments = [], []
+    for line in rest:
+        if kind == "signals":
+            signals.append(_signal(line))
+        else:
+            name, length = _fields(_SEGMENT, line, "segment and length").groups()
+            segments.append((name, int(length)))
+    start_time = _start_time(record["start"] or "")
+    is_lost = record["start"] and start_time is None
+    return Header(
+        path,
+        checked_fs(float(record["fs"] or _DEFAULT_FS)),
+        int(record["length"] or 0),
+        start_time,
+        tuple(signals),
+        tuple(segments),
+        comments,
+        (f"left out the start time {record['start'][:40]!r}: it is not HH:MM:SS DD/MM/YYYY",)
+        if is_lost
+        else (),
+    )
+
+
+def _fields(pattern: re.Pattern[str], line: str, what: str) -> re.Match[str]:
+    if not (match := pattern.fullmatch(line)):
+        raise ValueError(f"{line[:80]!r} is no line of {what}")
+    return match
+
+
+def _signal(line: str) -> Signal:
+    fields = _fields(_SIGNAL, line, "file, format, gain, five integers and name")
+    numbers = dict(enumerate(map(int, fields["numbers"].split())))
+    zero = numbers.get(1, 0)
+    baseline = float(fields["baseline"] or zero)
+    gain, unit = float(fields["gain"] or 0) or _DEFAULT_GAIN, fields["unit"] or _DEFAULT_UNIT
+    is_counts = (gain, unit) == (1, UNCALIBRATED)
+    lead = Lead(
+        fields["name"],
+        None if is_counts else gain,
+        int(baseline) if baseline.is_integer() else baseline,
+        "" if is_counts else unit,
+        numbers.get(0) or None,
+        int(fields["multiple"] or 1),
+    )
+    skew, offset_bytes = int(fields["skew"] or 0), int(fields["offset"] or 0)
+    return Signal(lead, fields["file"], fields["format"], skew, offset_bytes, numbers.get(2, zero))
+
+
+def _start_time(text: str) -> StartTime:
+    if not (match := _START.fullmatch(text)):
+        return None
+    hour, minute, second = map(int, ["0", "0", *match[1].split(":")][-3:])
+    try:
+        clock = time(hour, minute, second, int((match[2] or "").ljust(6, "0")[:6]))
+        if not match[3]:
+            return clock
+        return datetime.combine(date(int(match[5]), int(match[4]), int(match[3])), clock)
+    except ValueError:
+        return None

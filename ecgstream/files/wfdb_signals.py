@@ -1,0 +1,141 @@
+"""The samples of one WFDB segment: through wfdb, a block at a time, each lead at its own rate."""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from ecgstream.arrays import I32
+from ecgstream.errors import EcgStreamError, InputError
+from ecgstream.files.source import padded
+from ecgstream.files.wfdb_header import Header, Signal
+from ecgstream.model.counts import to_signals
+from ecgstream.model.gaps import GapCause, mark
+
+# Format: the bits of a value, the lowest of which means "missing", and the bits that one takes.
+_FORMATS: dict[str, tuple[int, int | Fraction]] = {
+    **{"8": (32, 8), "80": (8, 8), "212": (12, 12), "24": (24, 24), "32": (32, 32)},
+    **dict.fromkeys(("16", "61", "160"), (16, 16)),
+    **dict.fromkeys(("310", "311"), (10, Fraction(32, 3))),
+    **{"508": (8, 0), "516": (16, 0), "524": (24, 0)},  # FLAC
+}
+# Old signal files are padded to a whole block of the disk or tape.
+_PADDING_BYTES = 1024
+
+
+@contextmanager
+def refusing(what: str) -> Iterator[None]:
+    """wfdb raises every kind of error on a bad file, a bare Exception too."""
+    try:
+        yield
+    except (EcgStreamError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(f"{what} ({error})") from error
+
+
+def largest_count(signal: Signal) -> int:
+    """The most that its format holds, either way from zero."""
+    return (1 << _FORMATS[signal.format][0] - 1) - 1
+
+
+def checked_length(header: Header, stated: int) -> tuple[int, list[str]]:
+    """The stated length, or with none what the files hold; and notes on what lies beyond it."""
+    sizes = {name: _size(header, name) for name in dict.fromkeys(s.file for s in header.signals)}
+    held = {name: bits // frame_bits for name, (bits, frame_bits) in sizes.items() if frame_bits}
+    if not stated and not held:
+        raise InputError(f"{header.path.name} states no length, which FLAC formats need")
+    length, notes = stated or min(held.values()), []
+    for name, count in held.items():
+        if count < length:
+            raise InputError(
+                f"{name} is cut short: it holds {count} of the {length} samples "
+                "that the header states"
+            )
+        if count > length and _holds_more(header, name, length * sizes[name][1]):
+            notes.append(f"left out the end of {name}: it holds {count} samples, not {length}")
+    return length, notes
+
+
+def _size(header: Header, name: str) -> tuple[int, int | Fraction]:
+    """The bits of signal in a file, and those of one base sample; 0 if they vary."""
+    own = [signal for signal in header.signals if signal.file == name]
+    code, path = own[0].format, header.path.parent / name
+    if any(signal.format != code for signal in own):
+        raise InputError(f"the signals in {name} differ in their format")
+    if code not in _FORMATS:
+        raise InputError(f"signal format {code} is not one of {', '.join(_FORMATS)}")
+    if not path.is_file():
+        raise InputError(f"its signal file {name} is missing")
+    frame_bits = _FORMATS[code][1] * sum(signal.lead.rate_multiple for signal in own)
+    return 8 * max(path.stat().st_size - own[0].offset_bytes, 0), frame_bits
+
+
+def _holds_more(header: Header, name: str, used_bits: int | Fraction) -> bool:
+    """Whether more than padding follows the samples."""
+    offset_bytes = next(signal.offset_bytes for signal in header.signals if signal.file == name)
+    with (header.path.parent / name).open("rb") as file:
+        file.seek(offset_bytes - used_bits // -8)
+        rest = file.read(_PADDING_BYTES)
+    return len(rest) == _PADDING_BYTES or any(rest)
+
+
+def read_blocks(
+    header: Header, length: int, spans: Iterator[tuple[int, int]]
+) -> Iterator[list[I32]]:
+    """The leads in each span. Skew and differences are undone here: wfdb errs at a block's edge."""
+    import wfdb  # with pandas, it takes as long to load as all the rest
+
+    skew = max(signal.skew for signal in header.signals)
+    carried = [signal.first for signal in header.signals]
+    with _plain_record(header, length) as name:
+        for start, stop in spans:
+            with refusing(f"the signals of {header.path.name} cannot be read"):
+                until = min(stop + skew, length)
+                record = wfdb.rdrecord(
+                    name, start, until, physical=False, smooth_frames=False, return_res=32
+                )
+            block = []
+            for at, (values, signal) in enumerate(
+                zip(record.e_d_signal, header.signals, strict=True)
+            ):
+                multiple = signal.lead.rate_multiple
+                count = (stop - start) * multiple
+                if signal.format == "8":
+                    values = values.astype(np.int64) + carried[at]
+                    carried[at] = int(values[count - 1])
+                elif signal.format == "61":
+                    values = values.astype(np.int16).byteswap().astype(np.int32)
+                values = values[signal.skew * multiple :][:count]
+                block.append(padded(_marked(values, _FORMATS[signal.format][0]), count))
+            yield block
+
+
+def _marked(values: I32, bits: int) -> I32:
+    is_real = values != -(1 << bits - 1)
+    if bits > 24:
+        return to_signals(values, is_real).ravel()
+    return np.where(is_real, values, mark(GapCause.MISSING))
+
+
+@contextmanager
+def _plain_record(header: Header, length: int) -> Iterator[str]:
+    """The same files under a header that says only how they are packed, for wfdb to read."""
+    with TemporaryDirectory(prefix="ecgstream-") as folder:
+        lines, links = [f"r {len(header.signals)} 1 {length}"], dict[str, str]()
+        for signal in header.signals:
+            link = links.setdefault(signal.file, f"r{len(links)}.dat")
+            code = "16" if signal.format == "61" else signal.format  # wfdb 4.3 fails on big-endian
+            packing = f"{code}x{signal.lead.rate_multiple}+{signal.offset_bytes}"
+            lines.append(f"{link} {packing} 1 0 0 0")
+        for name, link in links.items():
+            try:
+                Path(folder, link).symlink_to((header.path.parent / name).absolute())
+            except OSError:  # Windows lets few users make links
+                shutil.copyfile(header.path.parent / name, Path(folder, link))
+        Path(folder, "r.hea").write_text("\n".join(lines))
+        yield str(Path(folder, "r"))
