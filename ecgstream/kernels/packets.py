@@ -52,7 +52,7 @@ def find_packets(
     """
     count = at = 0
     while at < len(sizes):
-        ahead = lock if not state[LOCKED] else 2 if marked else 3
+        ahead = lock if not state[LOCKED] else 2 if marked else 4
         if not final and at + ahead * longest > len(sizes):
             break
         if _is_end(sizes, opens, longest, at):
@@ -67,7 +67,9 @@ def find_packets(
                 and _is_end(sizes, opens, longest, end)
                 and (marked or state[PASSED] == 0)
             )
-            if run < lock and not last_few:
+            # The lock is lost two packets ahead of the damage. A run from before it is chance.
+            too_soon = not marked and last >= 0 and 0 < state[PASSED] < 2 * longest
+            if too_soon or (run < lock and not last_few):
                 at, state[PASSED] = at + 1, state[PASSED] + 1
                 continue
             state[LOCKED] = 1
@@ -80,10 +82,12 @@ def find_packets(
             elif marked:
                 sound = after == len(sizes) or opens[after]
             else:
+                # Two packets in a row must vouch for it, if need be after a jump of the counter.
+                end = _run(sizes, counters, modulus, at, 2)[1]
                 sound = counters[at] == (last + 1) % modulus and (
-                    _is_end(sizes, opens, longest, after)
-                    or _run(sizes, counters, modulus, at, 2)[0] == 2
+                    _is_end(sizes, opens, longest, end)
                     or _run(sizes, counters, modulus, after, 2)[0] == 2
+                    or _run(sizes, counters, modulus, end, 2)[0] == 2
                 )
             if not sound:
                 state[LOCKED] = 0

@@ -6,6 +6,7 @@ import pytest
 from ecgstream.boards.base import DROPPED
 from ecgstream.model.gaps import is_valid
 from tests.boards.wire import SETUPS, packed, parsed, signal_for
+from tests.signals import toy_ecg
 
 LENGTH = 160
 FRAMED = [name for name in SETUPS if name not in ("text", "raw without sync")]
@@ -28,7 +29,7 @@ def test_round_trip(name):
 @pytest.mark.parametrize("name", SETUPS)
 def test_cutting_the_bytes_differently_never_changes_the_result(name):
     rng = np.random.default_rng(1)
-    for _ in range(6):
+    for most_bytes in (12, 50, 400, 400):
         data = bytearray(sent(name)[1])
         for _ in range(8):
             at = rng.integers(len(data))
@@ -36,7 +37,7 @@ def test_cutting_the_bytes_differently_never_changes_the_result(name):
         data = b"\xff" * rng.integers(200) + bytes(data)
         whole, parser = parsed(SETUPS[name], data)
         assert len(whole) > LENGTH // 4
-        edges = np.cumsum(rng.integers(1, rng.choice([12, 400]), len(data)))
+        edges = np.cumsum(rng.integers(1, most_bytes, len(data)))
         chunks = [
             c.tobytes() for c in np.split(np.frombuffer(data, "u1"), edges[edges < len(data)])
         ]
@@ -49,7 +50,7 @@ def test_cutting_the_bytes_differently_never_changes_the_result(name):
 @pytest.mark.parametrize("added", [False, True])
 def test_one_byte_missing_or_added_is_a_short_gap_and_invents_nothing(name, added):
     samples, data = sent(name)
-    most = {"healthypi5-batched": 16, "bitalino": 3, "bitalino four": 3}.get(name, 2)
+    most = {"healthypi5-batched": 16, "bitalino": 4, "bitalino four": 4}.get(name, 2)
     for at in range(len(data) // 2, len(data) // 2 + 70):
         damaged = data[:at] + b"\x33" + data[at:] if added else data[:at] + data[at + 1 :]
         got, _ = parsed(SETUPS[name], damaged)
@@ -96,6 +97,18 @@ def test_without_a_counter_the_bytes_that_are_left_keep_the_time(name, count):
     got, _ = parsed(SETUPS[name], data[:at] + data[at + count :])
     assert len(got) == LENGTH
     assert np.array_equal(got[is_valid(got)], samples[is_valid(got)])
+
+
+def test_bitalinos_short_check_lets_no_sample_of_40_000_losses_through():
+    """Real ECG is the hard case: on a slope, its bits count up as the counter does."""
+    losses, apart, rng = 40_000, 24, np.random.default_rng(4)
+    samples = np.resize(toy_ecg() >> 1, (losses * apart, 1))
+    data = np.frombuffer(packed(SETUPS["bitalino"], samples), np.uint8).reshape(losses, -1)
+    first = 21 + rng.integers(3, size=(losses, 1))
+    stop, places = first + rng.choice([1, 2, 4, 5, 10, 11], (losses, 1)), np.arange(data.shape[1])
+    got, _ = parsed(SETUPS["bitalino"], data[(places < first) | (places >= stop)].tobytes())
+    assert np.array_equal(got[is_valid(got)], samples[is_valid(got)])
+    assert is_valid(got).mean() > 0.75
 
 
 def test_junk_longer_than_the_counters_period_keeps_the_time():

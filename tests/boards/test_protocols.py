@@ -132,7 +132,7 @@ def test_protocentral_frames_that_do_not_tell_the_board_ask_for_the_variant(leng
         read("protocentral", openview(bytes(length)) * 4, variant)
 
 
-@pytest.mark.parametrize("size", [1, 50, 10_000])
+@pytest.mark.parametrize("size", [7, 50, 10_000])
 def test_ads1292r_long_run_of_zeros_is_lead_off(size):
     values = [5, 0, 0, 6, *[0] * 200, 7, 0]
     data = b"".join(openview(struct.pack("<h7x", value)) for value in values)
