@@ -52,6 +52,8 @@ class Parser(ABC):
         self.fs: float | None = None
         self.skipped_bytes = 0
         self.doubts: list[str] = []
+        # The start of a capture. Nobody waits for its samples, so a parser may look further ahead.
+        self.preview = b""
         self._tail = b""
 
     @abstractmethod
@@ -100,6 +102,8 @@ class Twin(ABC):
     # Whether `pack` takes the marks of gaps. Otherwise such samples are never sent.
     sends_gaps = False
     streaming = True
+    # What it calls its leads, if the protocol can say.
+    names: Sequence[str] = ()
 
     def power_up(self) -> bytes:
         """What the board sends when the port is opened."""

@@ -25,8 +25,9 @@ def parse_capture(chunks: Iterable[bytes], options: BoardOptions) -> Iterator[Re
         head += chunk
     if not head:
         raise InputError("the capture is empty")
+    preview = b"".join(_as_utf8(head, [head[:_HEAD_BYTES]]))
     if options.board == AUTO:
-        name = recognise(b"".join(_as_utf8(head, [head[:_HEAD_BYTES]])), whole=True)
+        name = recognise(preview, whole=True)
         if name is None:
             raise InputError("the capture is from no board that can be recognised: give --board")
         options = replace(options, board=name)
@@ -35,6 +36,7 @@ def parse_capture(chunks: Iterable[bytes], options: BoardOptions) -> Iterator[Re
     if options.board == "text":
         pieces = _as_utf8(head, pieces)
     parser, length, lost = board.parser(), 0, 0
+    parser.preview = preview
     for signals in _blocks(parser, pieces):
         if not signals.size:
             continue

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ecgstream.errors import OptionError
+from ecgstream.errors import InputError, OptionError
 
 AUTO = "auto"
 
@@ -23,7 +23,10 @@ class BoardOptions:
 
         object.__setattr__(self, "board", self.board.lower())
         if self.fs is not None:
-            checked_fs(self.fs)
+            try:
+                checked_fs(self.fs)
+            except InputError as error:
+                raise OptionError(str(error)) from error
         layout = (self.raw_format, self.raw_channels, self.raw_sync)
         if self.board != "raw" and layout != (None, None, None):
             raise OptionError("--raw-format, --raw-channels and --raw-sync go with --board raw")

@@ -1,5 +1,6 @@
 """Lines of text: the AD8232 sketches, and whatever prints for the Arduino Serial Plotter."""
 
+import math
 import re
 from collections import Counter
 from difflib import SequenceMatcher
@@ -9,17 +10,19 @@ import numpy as np
 from ecgstream.arrays import I32, I64
 from ecgstream.boards.base import LEAD_OFF, Board, Parser, Twin
 from ecgstream.errors import InputError
-from ecgstream.limits import MAX_LEADS, MAX_TEXT_BYTES
+from ecgstream.limits import MAX_LEADS, MAX_TEXT_BYTES, SAMPLE_MAX, SAMPLE_MIN
 from ecgstream.model.gaps import is_valid
 from ecgstream.model.lead import Lead
 
 MAX_LINE_BYTES = 4096
 _MAX_DECIMALS = 7
+# Where digits must go, room is left for values this many times the first ones.
+_SWING = 4
 
 # The layout is that of most of the first lines with values. Lead-off alone is waited out longer.
 _OPENING_LINES = 8
 _OPENING_LEAD_OFF = 256
-_OPENING_BYTES = 1 << 16
+_OPENING_BYTES = 1 << 20
 
 _NUMBER = rb"[-+]?(?:\d++\.?+\d*+|\.\d++)(?:[eE][-+]?\d{1,2}+)?+|[-+]?(?i:nan|inf)|ovf"
 _LABEL = rb"[A-Za-z_\xc2-\xef][^\x00-\x1f,:=]{0,63}"
@@ -48,6 +51,18 @@ def _decimals(number: bytes) -> int:
     return max(0, len(digits.partition(b".")[2]) - int(exponent or 0))
 
 
+def _gain(numbers: list[bytes]) -> float | None:
+    """Counts are of the last digit, unless the values would then not fit."""
+    decimals = min(max(map(_decimals, numbers), default=0), _MAX_DECIMALS)
+    if not decimals:
+        return None
+    values = [float(number) for number in numbers if number[-1] in b".0123456789"]
+    if not SAMPLE_MIN <= min(values) * 10**decimals <= max(values) * 10**decimals <= SAMPLE_MAX:
+        room = -SAMPLE_MIN / _SWING / max(map(abs, values))
+        decimals = max(0, math.floor(math.log10(room))) if room else 0
+    return 10.0**decimals
+
+
 def _looks_cut(rows: list[Fields]) -> bool:
     """Whether the first value lacks its leading digits, to judge by those after it."""
     texts = [row[0][1] for row in rows]
@@ -62,22 +77,31 @@ class TextParser(Parser):
 
     def __init__(self) -> None:
         super().__init__()
-        self._opening: list[bytes] = []
-        self._opening_bytes = self._opening_values = self._opening_lead_off = 0
+        self._forget_opening()
+        self._title = b""
         self._at_first_line = self._first_may_be_cut = True
         self._skip_line = self._spoil_line = self._started = False
+        self._laid_out = False  # whether values, and not lead-off alone, have shown the layout
+        self._last_digits = self._least_digits = 0
 
     def restart(self, mid_packet: bool) -> None:
         super().restart(mid_packet)
-        self._skip_line, self._spoil_line, self._first_may_be_cut = mid_packet, False, False
-        self._opening, self._opening_values, self._opening_lead_off = [], 0, 0
+        # A link that delivers in bursts can be quiet at first, and still start within a line.
+        self._skip_line, self._spoil_line, self._least_digits = mid_packet, False, self._last_digits
+        self._at_first_line, self._first_may_be_cut = True, not mid_packet
+        self._title = b""
+        self._forget_opening()
 
     def feed(self, chunk: bytes) -> I32:
         data = self._tail + chunk.replace(b"\r", b"\n")
         whole = data.rfind(b"\n") + 1
         at, blocks = 0, []
+        if whole and self._least_digits:
+            first = _fields(data[: data.index(b"\n")])
+            self._skip_line |= bool(first) and len(first[0][1]) < self._least_digits
+            self._least_digits = 0
         while at < whole:
-            ordinary = self.leads and not (self._skip_line or self._spoil_line)
+            ordinary = self._laid_out and not (self._skip_line or self._spoil_line)
             if ordinary and (run := self._lines.match(data, at)):
                 blocks.append(self._values(run[0]))
                 at = run.end()
@@ -94,8 +118,11 @@ class TextParser(Parser):
 
     def drain(self) -> I32:
         self._spoil_line = bool(self._tail)  # what follows a pause may be part of another line
-        waiting = self._opening_values or self._opening_lead_off
-        return self._open() if waiting and not self.leads else self._gap(0)
+        return self._open() if self._is_holding else self._gap(0)
+
+    @property
+    def _is_holding(self) -> bool:
+        return bool(self._rows or self._opening_lead_off)
 
     def _refuse_long_line(self) -> None:
         if not self.leads:  # later on it is damage, which must not end a recording
@@ -113,8 +140,11 @@ class TextParser(Parser):
             self.skipped_bytes += len(line)
             return self._gap(int(self._started and not skip))
         if not line.strip(b" \t,"):
+            self._first_may_be_cut &= not self._at_first_line
             return self._gap(0)
-        return self._no_values(line) if self.leads else self._hold(line)
+        if self._laid_out or (self.leads and not (self._is_holding or _fields(line))):
+            return self._no_values(line)
+        return self._hold(line)
 
     def _no_values(self, line: bytes) -> I32:
         if _LEAD_OFF.fullmatch(line):
@@ -131,33 +161,39 @@ class TextParser(Parser):
         return self._gap(int(self._started))
 
     def _hold(self, line: bytes) -> I32:
-        has_values, lead_off = bool(_fields(line)), bool(_LEAD_OFF.fullmatch(line))
-        self._first_may_be_cut &= has_values or not self._at_first_line
+        row, lead_off = _fields(line), bool(_LEAD_OFF.fullmatch(line))
+        self._first_may_be_cut &= bool(row) or not self._at_first_line
         self._at_first_line = False
-        if not (has_values or lead_off or self._opening_values or self._opening_lead_off):
-            # Of the lines before any sample only the last matters: it may name the columns.
-            self.skipped_bytes += len(line)
-            self._opening = [line]
+        self.skipped_bytes += len(line)  # until it is read
+        if not (row or lead_off or self._is_holding):
+            self._title = line  # the last line before any sample may name the columns
             return self._gap(0)
-        if not (self._opening_values or self._opening_lead_off):
-            self._title, self._opening = b"".join(self._opening), []
         self._opening.append(line)
         self._opening_bytes += len(line)
-        self.skipped_bytes += len(line)  # until it is read
-        self._opening_values += has_values
-        self._opening_lead_off += lead_off
+        if row:
+            self._rows.append(row)
+            self._rows_in_a_run += 1
+        elif lead_off:
+            if self._rows_in_a_run == 1 and any(_labels(self._rows[-1])):
+                self._rows.pop()  # alone among lead-off, it may be a message such as "BPM: 0"
+            self._opening_lead_off, self._rows_in_a_run = self._opening_lead_off + 1, 0
         enough = (
-            self._opening_values >= _OPENING_LINES
-            or self._opening_lead_off >= _OPENING_LEAD_OFF
+            len(self._rows) >= _OPENING_LINES
+            or (self._opening_lead_off >= _OPENING_LEAD_OFF and not self.preview)
             or self._opening_bytes >= _OPENING_BYTES
         )
         return self._open() if enough else self._gap(0)
 
+    def _forget_opening(self) -> None:
+        self._opening: list[bytes] = []
+        self._rows: list[Fields] = []  # those of the opening lines that tell the layout
+        self._opening_bytes = self._opening_lead_off = self._rows_in_a_run = 0
+
     def _open(self) -> I32:
         """Settle the layout, and read the lines that were held."""
-        lines, self._opening = self._opening, []
+        lines, rows = self._opening, self._rows
+        self._forget_opening()
         self.skipped_bytes -= sum(map(len, lines))
-        rows = [row for row in map(_fields, lines) if row]
         shapes = Counter(map(_labels, reversed(rows)))  # a tie goes against the first line
         labels = shapes.most_common(1)[0][0] if shapes else (b"",)
         if len(labels) > MAX_LEADS:
@@ -165,7 +201,15 @@ class TextParser(Parser):
         rows = [row for row in rows if _labels(row) == labels]
         if self._first_may_be_cut and rows and rows[0] == _fields(lines[0]) and _looks_cut(rows):
             self.skipped_bytes += len(lines.pop(0))
-        self._describe(labels, rows)
+        if not self.leads:
+            self._describe(labels, rows)
+        elif len(labels) > 1 or _gain([row[0][1] for row in rows]):
+            self._doubt(
+                "the leads were off at the start, so only a line's first value is kept, as a whole "
+                "number: start again with the electrodes on to keep all"
+            )
+        self._expect(labels)
+        self._laid_out = bool(rows)
         return self._joined(
             [
                 self._values(line + b"\n")
@@ -177,14 +221,19 @@ class TextParser(Parser):
 
     def _describe(self, labels: tuple[bytes, ...], rows: list[Fields]) -> None:
         titles = re.findall(rb"[^ \t,:]+", self._title) if _WORDS.fullmatch(self._title) else []
-        leads = []
+        # A printer that drops trailing zeros may show all its decimals only later.
+        ahead = (_fields(line) for line in self.preview.splitlines()[1:-1] if b"." in line)
+        rows, leads = rows + [row for row in ahead if _labels(row) == labels], []
         for column, label in enumerate(labels):
             title = titles[column] if len(titles) == len(labels) else b"ch%d" % (column + 1)
             name = (label or title).strip()[: MAX_TEXT_BYTES // 3].decode(errors="replace")
-            decimals = max((_decimals(row[column][1]) for row in rows), default=0)
-            leads.append(Lead(name, 10.0 ** min(decimals, _MAX_DECIMALS) if decimals else None))
+            leads.append(Lead(name, _gain([row[column][1] for row in rows])))
         self.leads = tuple(leads)
         self._scales = np.array([lead.gain or 1.0 for lead in leads])
+        if len(titles) == len(labels) and not any(labels):
+            self.skipped_bytes -= len(self._title)
+
+    def _expect(self, labels: tuple[bytes, ...]) -> None:
         self._words = re.sub(rb"[^A-Za-z]", b"", b"".join(labels))
         prefixes = [re.escape(label) + rb"[:=][ \t]*+" if label else b"" for label in labels]
         fields = rb"[ \t,]++".join(b"%b(%b)" % (prefix, _NUMBER) for prefix in prefixes)
@@ -194,13 +243,14 @@ class TextParser(Parser):
 
     def _values(self, lines: bytes) -> I32:
         self._started = True
-        texts = np.array(self._line.findall(lines), np.bytes_).reshape(-1, len(self.leads))
+        texts = np.array(self._line.findall(lines), np.bytes_).reshape(-1, self._line.groups)
+        texts, self._last_digits = texts[:, : len(self.leads)], len(texts[-1, 0])
         if b"ovf" in lines:  # Arduino's word for a float that is too large to print
             texts[texts == b"ovf"] = b"nan"
         exact = texts.astype(np.float64).clip(-1e9, 1e9) * self._scales
         counts = np.rint(exact)
         if (np.abs(exact - counts) > 1e-6).any():
-            self._doubt("values with more decimals than the first lines had are rounded")
+            self._doubt("decimals that the first lines lacked, or that do not fit, are rounded")
         return self._as_counts(counts.T)
 
 
@@ -211,7 +261,8 @@ class TextTwin(Twin):
     sends_gaps = True
 
     def power_up(self) -> bytes:
-        return b"\r\n"  # a host cannot trust what precedes the first line end
+        # A host cannot trust what precedes the first line end.
+        return b"\r\n" + (",".join(self.names).encode() + b"\r\n" if self.names else b"")
 
     def pack(self, samples: I32, numbers: I64) -> bytes:
         valid = is_valid(samples)

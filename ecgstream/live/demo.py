@@ -58,6 +58,7 @@ class Demo:
             codec = {**codec, "max_rms": _BOUND}
         options = BoardOptions("text", fs=fs)
         self._player = Player(self.original, load_board(options), Playing(speed))
+        self._player.twin.names = [lead.name]
         self.endpoint = open_endpoint()
         choice = LeadChoice(None, _GAIN, "mV", _BASELINE, _BITS)
         self.recorder = Recorder(

@@ -2,7 +2,9 @@ import pytest
 
 from ecgstream import GapCause, InputError
 from ecgstream.boards.base import DROPPED, LEAD_OFF
+from ecgstream.boards.capture import parse_capture
 from ecgstream.boards.options import BoardOptions
+from ecgstream.boards.registry import load_board
 from ecgstream.model.gaps import mark
 from tests.boards.wire import parsed
 
@@ -32,6 +34,46 @@ def test_lead_off_is_a_gap_neither_zero_nor_dropped():
 @pytest.mark.parametrize("count", [1, 300])
 def test_nothing_but_lead_off(count):
     assert read(b"!\r\n" * count)[0] == [LEAD_OFF] * count
+
+
+@pytest.mark.parametrize("line", [b"512", b"ECG: 512", b"512,7"])
+def test_values_after_a_start_with_the_leads_off(line):
+    samples, parser = read(b"!\n" * 300 + (line + b"\n") * 9 + b"!\n")
+    assert samples == [LEAD_OFF] * 300 + [512] * 9 + [LEAD_OFF]
+    assert (parser.skipped_bytes, len(parser.doubts)) == (0, b"," in line)
+
+
+def test_decimals_after_a_start_with_the_leads_off_are_not_lost_silently():
+    assert "electrodes on" in read(b"!\n" * 300 + b"-0.29\n" * 9)[1].doubts[0]
+
+
+@pytest.mark.parametrize("count", [10, 300])
+def test_message_among_lead_off_is_not_taken_for_the_signal(count):
+    samples, _ = read((b"!\n" * 3 + b"BPM: 0\n") * count + b"!\nECG: 7\n!\n" + b"ECG: 512\n" * 9)
+    assert samples == [LEAD_OFF] * (3 * count + 1) + [7, LEAD_OFF] + [512] * 9
+
+
+def test_capture_keeps_decimals_that_its_first_lines_lack():
+    (block,) = parse_capture([b"0\n" * 99 + b"0.5\n-0.125\n1\n"], BoardOptions("text", fs=250))
+    assert (block.samples[-3:, 0].tolist(), block.leads[0].gain) == ([500, -125, 1000], 1000)
+
+
+def test_capture_that_starts_with_the_leads_off_keeps_every_lead_and_digit():
+    (block,) = parse_capture([b"!\n" * 3000 + b"-0.29,7\n" * 9], BoardOptions("text", fs=250))
+    assert (block.samples[3000:].tolist(), block.valid.sum()) == ([[-29, 7]] * 9, 18)
+
+
+def test_digits_that_do_not_fit_24_bits_are_rounded_away_with_a_warning():
+    samples, parser = read(b"512.123456\n" * 8 + b"1023.000000\n")
+    assert (samples[-2:], parser.leads[0].gain) == ([512123, 1023000], 1000)
+    assert "rounded" in parser.doubts[0]
+
+
+def test_port_that_was_quiet_at_first_may_still_start_within_a_line():
+    parser = load_board(TEXT).parser()
+    for first, kept in ((b"12\n", []), (b"12\n", []), (b"512\n", [512]), (b"\n12\n", [12])):
+        parser.restart(mid_packet=False)
+        assert parser.feed(first + OPENING)[0].tolist() == [*kept, *[500] * 8]
 
 
 def test_41000_does_not_wrap():

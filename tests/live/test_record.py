@@ -144,7 +144,7 @@ def test_replay_prints_its_port_and_plays_a_file(cli, out, tmp_path):
     ("flags", "status", "cause"),
     [
         ((), 1, "no such port"),
-        (("--fs", "0"), 1, "sample rate"),
+        (("--fs", "0"), 2, "sample rate"),
         (("--duration", "-1"), 2, "--duration"),
         (("--baud", "0"), 2, "baud"),
         (("--board", "nonesuch"), 2, "unknown board"),
@@ -180,6 +180,7 @@ def test_demo(cli):
     result = cli("demo", "--method", "dwt-rle", "--speed", "0", "--json")
     figures = json.loads(result.out)
     assert (figures["samples"], figures["lost_samples"]) == (108_000, 0)
+    assert (figures["leads"], figures["skipped_bytes"]) == (["MLII"], 0)
     assert 4 < figures["worst_segment_rms_counts"] <= 5
     assert figures["ratio"] == pytest.approx(108_000 * 11 / 8 / figures["stream_bytes"])
     plain = cli("demo", *EXACT, "--duration", "3").out
