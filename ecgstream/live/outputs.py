@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Protocol
 
 from ecgstream.errors import InputError
-from ecgstream.files.output import check_target
+from ecgstream.files.output import check_target, hidden_name
 from ecgstream.live.status import Status
 
 SYNC_S = 5.0
@@ -26,7 +26,7 @@ class Output(Protocol):
 
 
 class LiveFile:
-    """Made under its final name at the first frame; each frame goes straight to the system.
+    """Appears with its first frame in it; each later one goes straight to the system.
 
     Another thread syncs it to the disk every SYNC_S, so that a slow sync delays no frame.
     """
@@ -34,15 +34,15 @@ class LiveFile:
     def __init__(self, path: Path, force: bool, status: Status) -> None:
         self.path, self._force, self._status = path, force, status
         self._descriptor: int | None = None
-        self._written = self._synced = 0
+        self._written = self._synced = self._links = 0
+        self._sync_fault: str | None = None
         self._closing = threading.Event()
         self._syncer = threading.Thread(target=self._keep_synced, daemon=True)
         # Better to fail now than when the first segment is in.
         check_target(path, force)
         try:
-            if not path.exists():
-                tempfile.TemporaryFile(dir=path.parent).close()
-            elif not os.access(path, os.W_OK):
+            tempfile.TemporaryFile(dir=path.parent).close()
+            if path.exists() and not os.access(path, os.W_OK):
                 raise OSError(errno.EACCES, os.strerror(errno.EACCES))
         except OSError as error:
             raise InputError(f"cannot write {path}: {error.strerror}") from error
@@ -51,10 +51,8 @@ class LiveFile:
         """Append the frames."""
         try:
             if self._descriptor is None:
-                flags = os.O_WRONLY | os.O_CREAT | (os.O_TRUNC if self._force else os.O_EXCL)
-                self._descriptor = os.open(self.path, flags | getattr(os, "O_BINARY", 0), 0o666)
-                self._status.files.append(str(self.path))
-                self._syncer.start()
+                self._create(frames)
+                return
             rest = memoryview(frames)
             while rest:
                 rest = rest[os.write(self._descriptor, rest) :]
@@ -64,7 +62,7 @@ class LiveFile:
         self._written += len(frames)
 
     def close(self) -> None:
-        """Sync and close the file. One that never got a whole frame is removed."""
+        """Sync and close the file."""
         if self._descriptor is None:
             return
         self._closing.set()
@@ -72,10 +70,26 @@ class LiveFile:
         self._sync()
         os.close(self._descriptor)
         self._descriptor = None
-        if not self._written:
-            self.path.unlink()
+        if self._sync_fault is not None:
+            raise InputError(self._sync_fault)
+
+    def _create(self, frames: bytes) -> None:
+        # A kill or a full disk must leave neither an empty file nor a former one destroyed.
+        hidden = hidden_name(self.path)
+        try:
+            hidden.write_bytes(frames)
+            check_target(self.path, self._force)  # it may have appeared meanwhile
+            hidden.replace(self.path)
+        finally:
+            hidden.unlink(missing_ok=True)
+        flags = os.O_WRONLY | os.O_APPEND | getattr(os, "O_BINARY", 0)
+        self._descriptor, self._written = os.open(self.path, flags), len(frames)
+        self._links = os.fstat(self._descriptor).st_nlink  # not every file system counts them
+        self._status.files.append(str(self.path))
+        self._syncer.start()
 
     def _keep_synced(self) -> None:
+        self._sync()
         with suppress(OSError):  # the file's name must outlive a power cut too
             folder = os.open(self.path.parent, os.O_RDONLY)
             try:
@@ -90,7 +104,12 @@ class LiveFile:
             return
         self._synced = self._written
         try:
+            if self._links and not os.fstat(self._descriptor).st_nlink:
+                raise OSError(errno.ENOENT, "it was deleted or replaced")
             os.fsync(self._descriptor)
         except OSError as error:
-            if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # not every file system can
-                self._status.note(f"{self.path} may not be on the disk: {error.strerror}")
+            unable = error.errno in (errno.EINVAL, errno.ENOTSUP)  # not every file system can sync
+            if not unable and self._sync_fault is None:
+                self._sync_fault = f"{self.path} may not be on the disk: {error.strerror}"
+                if not self._closing.is_set():
+                    self._status.note(self._sync_fault)

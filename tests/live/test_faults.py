@@ -1,5 +1,6 @@
 """The recorder when the disk, the clock or the board lets it down."""
 
+import errno
 import os
 import resource
 import threading
@@ -7,13 +8,14 @@ import time
 import warnings
 from contextlib import closing, contextmanager
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import ecgstream
-from ecgstream import EcgStreamWarning, GapCause
-from ecgstream.live import outputs, source
+from ecgstream import EcgStreamWarning, GapCause, InputError
+from ecgstream.live import clock, outputs, source
 from ecgstream.live.recorder import Recorder
 from ecgstream.live.status import Status
 from tests.live.rig import (
@@ -94,18 +96,23 @@ def test_1000_lines_a_second_then_silence_leaves_no_backlog_idles_and_warns(monk
         assert len(reads) < 100 * (time.monotonic() - began_s - 1)
 
 
-def test_jump_of_the_system_clock_changes_nothing(monkeypatch):
-    disk = Disk()
+@pytest.mark.parametrize("jump_s", [86_400, -86_400])
+def test_jump_of_the_system_clock_changes_nothing(monkeypatch, jump_s):
+    disk, began_s = Disk(), clock.now_s()
     with recording(disk) as (cable, status, _):
         cable.write(lines(range(500, 700)))
         wait_until(lambda: status.samples == 200)
-        now = time.time
-        monkeypatch.setattr(time, "time", lambda: now() + 86_400)
+        now, read = time.time, time.clock_gettime
+        monkeypatch.setattr(time, "time", lambda: now() + jump_s)
+        monkeypatch.setattr(
+            time, "clock_gettime", lambda c: read(c) + jump_s * (c == time.CLOCK_REALTIME)
+        )
         cable.write(lines(range(700, 900)))
         cable.await_reading()
     got = ecgstream.decode(disk.data)
     assert got.samples[got.valid].tolist() == list(range(500, 900))
     assert len(got) < 250 * 3600
+    assert clock.now_s() > began_s
 
 
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux")
@@ -128,10 +135,57 @@ def test_full_disk_is_one_message_and_keeps_the_whole_segments(tmp_path):
 def test_file_is_synced_in_the_background_and_a_stalled_sync_delays_no_frame(tmp_path, monkeypatch):
     syncing, free = threading.Event(), threading.Event()
     monkeypatch.setattr(outputs, "SYNC_S", 0.01)
-    monkeypatch.setattr(os, "fsync", lambda _: syncing.set() or free.wait())
+    synced = []
+
+    def fsync(descriptor):
+        syncing.set()
+        free.wait()
+        synced.append(os.fstat(descriptor).st_size)
+
+    monkeypatch.setattr(os, "fsync", fsync)
     with closing(outputs.LiveFile(tmp_path / "a.ecgs", False, Status())) as file:
         file.write(b"one")
         wait_until(syncing.is_set)
         file.write(b"two")
         assert (tmp_path / "a.ecgs").read_bytes() == b"onetwo"
         free.set()
+        wait_until(lambda: 6 in synced)
+        file.write(b"three")
+        wait_until(lambda: 11 in synced)
+        monkeypatch.setattr(outputs, "SYNC_S", DEADLINE_S)
+        file.write(b"four")
+    assert synced[-1] == 15
+
+
+def fail_with(number):
+    def fail(*_):
+        raise OSError(number, os.strerror(number))
+
+    return fail
+
+
+def test_disk_that_is_full_from_the_start_leaves_the_former_file_alone(tmp_path, monkeypatch):
+    path = tmp_path / "a.ecgs"
+    path.write_bytes(b"former")
+    monkeypatch.setattr(
+        Path, "write_bytes", lambda new, _: new.touch() or fail_with(errno.ENOSPC)()
+    )
+    with (
+        closing(outputs.LiveFile(path, True, Status())) as file,
+        pytest.raises(InputError, match=r"No space left on device$"),
+    ):
+        file.write(b"one")
+    assert (list(tmp_path.iterdir()), path.read_bytes()) == ([path], b"former")
+
+
+@pytest.mark.parametrize("cause", ["Input/output error", "deleted or replaced"])
+def test_file_that_does_not_reach_the_disk_is_an_error(tmp_path, monkeypatch, cause):
+    file = outputs.LiveFile(tmp_path / "a.ecgs", False, Status())
+    file.write(b"one")
+    if "deleted" in cause:
+        file.path.unlink()
+    else:
+        monkeypatch.setattr(os, "fsync", fail_with(errno.EIO))
+    file.write(b"two")
+    with pytest.raises(InputError, match=cause):
+        file.close()
