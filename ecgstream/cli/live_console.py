@@ -1,13 +1,12 @@
 """What the live commands share at the terminal: signals, the status line and the summary."""
 
 import signal
-import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from ecgstream.cli.console import show_json, show_table
+from ecgstream.cli.console import on_terminal, show_json, show_table
 
 if TYPE_CHECKING:
     from ecgstream.live.status import Status
@@ -41,7 +40,7 @@ def stop_on_signal() -> Iterator[threading.Event]:
 @contextmanager
 def status_line(status: "Status") -> Iterator[None]:
     """Keep one line up to date, on a terminal only and from a thread of its own."""
-    if not sys.stderr.isatty():
+    if not on_terminal():
         yield
         return
     from rich.console import Console

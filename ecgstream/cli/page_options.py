@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ecgstream.cli.console import say
+from ecgstream.cli.console import on_terminal, say
 
 if TYPE_CHECKING:
     from ecgstream.live.outputs import Output
@@ -32,7 +32,7 @@ def announce(url: str, listen: str | None) -> None:
     say(f"the page is at {url}")
     # Without a screen, a text browser would take over the terminal.
     screen = sys.platform in ("darwin", "win32") or {"DISPLAY", "WAYLAND_DISPLAY"} & {*os.environ}
-    if listen is None and screen and sys.stderr.isatty():
+    if listen is None and screen and on_terminal():
         import webbrowser
 
         threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()

@@ -7,7 +7,6 @@ from typing import Any
 from ecgstream.arrays import I32
 from ecgstream.errors import EcgStreamError
 from ecgstream.files.source import Signals, frame_samples, gap, gap_blocks
-from ecgstream.live import budget
 from ecgstream.live.backlog import Backlog
 from ecgstream.live.receiver import Receiver
 from ecgstream.live.recorder import Recorder
@@ -44,8 +43,6 @@ class LiveFeed:
         """Call this before the port opens."""
         if isinstance(self._run, Recorder):
             self.subject.has_original, self._run.watcher = True, self._watch
-        else:  # a receiver decodes nothing by itself, so it has compiled no decoder
-            budget.warm_up(budget.STAND_IN_FS, {"max_rms": 5})
         self._thread.start()
 
     def write(self, frames: bytes) -> None:
@@ -58,6 +55,8 @@ class LiveFeed:
         if self._thread.is_alive():
             self._thread.join(_CLOSING_S)
         self.subject.finished = True
+        if self._thread.is_alive():  # it may be compiling, and Python must not end during that
+            self._thread.join()
 
     def _watch(self, start: int, signals: I32) -> None:
         self._offer((start, signals), signals.nbytes)
@@ -73,7 +72,7 @@ class LiveFeed:
     def _decode(self) -> None:
         decoder, subject = Decoder(), self.subject
         try:
-            while not self._backlog.finished:
+            while not (self._backlog.finished or subject.finished):
                 if isinstance(item := self._backlog.take(1.0), tuple):
                     self._originals.append(item)
                 elif item:
