@@ -6,7 +6,8 @@ from ecgstream.arrays import F64, I64
 from ecgstream.codecs.base import Method, Setup
 from ecgstream.codecs.bit_fields import BitReader, BitWriter, require
 from ecgstream.codecs.options import EFFORT, Whole
-from ecgstream.codecs.piecewise import FLAT_LINE_SHARE, PiecewiseCodec, require_segment, step_code
+from ecgstream.codecs.piecewise import FLAT_LINE_SHARE, PiecewiseCodec, step_code
+from ecgstream.codecs.segment_limits import limit_segment, require_segment
 from ecgstream.kernels.block_match import describe_blocks
 from ecgstream.kernels.fractal import SCALE_UNITS, apply_maps, find_maps
 from ecgstream.kernels.threshold import PACKED, STEPS
@@ -22,6 +23,8 @@ OPTIONS = (
 _LEAST_BLOCKS = 4
 # Domain blocks tried for each block, by effort. The limit keeps the time linear in a long piece.
 _CANDIDATES = {"default": 1 << 14, "fast": 1 << 9}
+# Samples of a segment times iterations: the decoder's work on one frame.
+_MOST_UPDATES = 1 << 27
 _OFFSET_STEPS_A_RANGE = 256
 # A steep QRS needs scales above 1, but only below it is decoding sure to converge.
 _MOST_SCALE, _CONTRACTING_SCALE = 16 * SCALE_UNITS - 1, SCALE_UNITS - 1
@@ -37,6 +40,8 @@ class FractalCodec(PiecewiseCodec):
         self._iterations = options.get("iterations", 15)
         self._candidates = _CANDIDATES[options.get("effort", "default")]
         require_segment(setup, _LEAST_BLOCKS * self._size, f"fractal with blocks of {self._size}")
+        most = _MOST_UPDATES // self._iterations
+        limit_segment(setup, most, f"fractal with {self._iterations} iterations")
 
     def encode_piece(self, signal: F64, mean: int, fs: float, body: BitWriter) -> int:
         """Write the body, and return the code of the offsets' step."""

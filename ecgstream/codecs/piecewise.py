@@ -1,6 +1,5 @@
 """What the methods share that code each piece alone: its mean, its step, and the packed form."""
 
-import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -9,7 +8,6 @@ from ecgstream.arrays import F64, I32, I64, U8, Bools
 from ecgstream.codecs.base import Batch, Payloads, Setup
 from ecgstream.codecs.bit_fields import BitReader, BitWriter, UnsoundError
 from ecgstream.codecs.piece_table import PieceTable
-from ecgstream.errors import OptionError
 from ecgstream.kernels.bits import with_slack
 from ecgstream.kernels.threshold import PACKED, STEPS, restore_rows
 
@@ -79,10 +77,3 @@ def to_counts(signal: F64, mean: int) -> I32:
 def step_code(at_least: float) -> int:
     """The code of the finest step that is no finer than this."""
     return min(max(int(STEPS.searchsorted(at_least)), PACKED + 1), len(STEPS) - 1)
-
-
-def require_segment(setup: Setup, samples: int, what: str) -> None:
-    """Refuse segments of fewer than `samples`, naming the shortest that will do."""
-    if setup.segment_samples < samples:
-        shortest_s = math.ceil(samples / setup.fs * 1000) / 1000
-        raise OptionError(f"{what} needs longer segments: the shortest is segment_s={shortest_s:g}")

@@ -1,4 +1,9 @@
-"""Finds the R peaks of one piece, for an encoder. A mistake costs bits, and nothing else."""
+"""Finds the R peaks of one piece, for an encoder. A mistake costs bits, and nothing else.
+
+analysis/qrs.py finds beats too, but it judges the codecs: it resamples, needs 100 Hz, gives the
+middle of a complex, and may be refitted. This one is quicker, gives the peak's own sample at any
+rate, and keeps the encoders' results apart from changes to their judge.
+"""
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d

@@ -14,6 +14,7 @@ from ecgstream.arrays import F64, I32, I64, U8, Bools
 from ecgstream.codecs.base import Batch, Method, Payloads, Setup
 from ecgstream.codecs.options import EFFORT, MAX_RMS, Choice, Number, squared_rms_q8
 from ecgstream.codecs.piece_table import PieceTable, room_for
+from ecgstream.codecs.segment_limits import limit_segment
 from ecgstream.codecs.transforms import Transform, by_length, cosine_transform, wavelet_transform
 from ecgstream.errors import OptionError
 from ecgstream.kernels import arith, rle, threshold
@@ -25,6 +26,9 @@ DEFAULT_THRESHOLD = 0.01
 
 # Each stage runs over this many samples at once: enough to hide the call, few enough for the cache.
 _CHUNK_SAMPLES = 1 << 14
+# A gap can give each piece a prime length, whose DCT takes twenty times as long, tables included.
+# This still holds 16 s of 64 leads at 8 kHz.
+_MOST_DCT_SAMPLES = 1 << 23
 
 # The search for max_rms runs over steps and, for each step, over these cutoffs in steps.
 _CUTOFFS = np.array([0.58, 0.61, 0.64, 0.67])
@@ -61,6 +65,8 @@ class SegmentedCodec:
     """Every piece stands alone, so pieces of equal length go through each stage together."""
 
     def __init__(self, setup: Setup, coder: Coder, uses_wavelet: bool) -> None:
+        if not uses_wavelet:
+            limit_segment(setup, _MOST_DCT_SAMPLES, "the DCT")
         self._lap, self._coder = setup.lap, coder
         self._threshold = setup.options.get("threshold")
         max_rms = setup.options.get("max_rms")

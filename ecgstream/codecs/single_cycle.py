@@ -9,14 +9,9 @@ from ecgstream.arrays import F64, I32
 from ecgstream.codecs.base import Method, Setup
 from ecgstream.codecs.bit_fields import BitReader, BitWriter, require
 from ecgstream.codecs.options import EFFORT, Number, Whole
-from ecgstream.codecs.piecewise import (
-    FLAT_LINE_SHARE,
-    PiecewiseCodec,
-    require_segment,
-    step_code,
-    to_counts,
-)
+from ecgstream.codecs.piecewise import FLAT_LINE_SHARE, PiecewiseCodec, step_code, to_counts
 from ecgstream.codecs.r_peaks import find_r_peaks
+from ecgstream.codecs.segment_limits import require_segment
 from ecgstream.errors import OptionError
 from ecgstream.kernels.block_match import describe_blocks
 from ecgstream.kernels.single_cycle import apply_maps, find_maps

@@ -9,7 +9,8 @@ import numpy as np
 from ecgstream.arrays import F64, I32, I64, U8, Bools
 from ecgstream.codecs.base import Batch, Method, Payloads, Setup
 from ecgstream.codecs.options import EFFORT, Number
-from ecgstream.codecs.piecewise import require_segment, to_counts
+from ecgstream.codecs.piecewise import to_counts
+from ecgstream.codecs.segment_limits import require_segment
 from ecgstream.codecs.transforms import Pyramid, by_length
 from ecgstream.kernels.spiht import find_peaks, walk
 

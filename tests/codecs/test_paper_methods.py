@@ -9,6 +9,7 @@ import wfdb
 import ecgstream
 from ecgstream.limits import SAMPLE_MAX, SAMPLE_MIN
 from tests.codecs.payloads import decode_payload, encode_payload, prdn, ratio_and_prdn
+from tests.fuzz import forge
 from tests.signals import hard_signals, synthetic_ecg, toy_ecg
 
 METHODS = ["qrs-dwt", "fractal", "single-cycle", "wavelet-rle", "spiht"]
@@ -112,6 +113,25 @@ def test_short_segments_are_refused_by_naming_one_that_works(method, fs):
     ecgstream.Encoder(fs, 1, method, segment_s=shortest_s)
     with pytest.raises(ecgstream.OptionError, match="needs longer segments"):
         ecgstream.Encoder(fs, 1, method, segment_s=shortest_s - 2 / fs)
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "longest_s"),
+    [
+        ("dct-rle", {}, 16.384),
+        ("dct-arith", {}, 16.384),
+        ("dct-rle-huffman", {}, 4.096),
+        ("fractal", {"iterations": 15}, 17.476),
+        ("fractal", {"iterations": 100}, 2.621),
+    ],
+)
+def test_segments_that_would_hold_a_decoder_up_are_refused(method, options, longest_s):
+    with pytest.raises(ecgstream.OptionError, match=f"the longest is segment_s={longest_s}$"):
+        ecgstream.Encoder(8000, 64, method, segment_s=longest_s + 0.001, **options)
+    ecgstream.Encoder(8000, 64, method, segment_s=longest_s, **options)
+    largest = ecgstream.Header(8000, (ecgstream.Lead(),) * 32, method, options, 1 << 20)
+    with pytest.raises(ecgstream.EcgStreamError, match="samples in a segment"):
+        ecgstream.decode(forge.stream(largest, [b"\1\0"]))
 
 
 @pytest.mark.parametrize("value", [1, 2.5, 1000.4, "17.5", "many", 1025, True, float("nan")])

@@ -21,9 +21,10 @@ from ecgstream.codecs.dct_rle_huffman.body import pack_body, read_body
 from ecgstream.codecs.dct_rle_huffman.fields import FieldReader
 from ecgstream.codecs.dct_rle_huffman.model import Quantised, Stretches
 from ecgstream.codecs.options import squared_rms_q8
+from ecgstream.codecs.piece_table import PieceTable
+from ecgstream.codecs.segment_limits import limit_segment
 from ecgstream.errors import OptionError
-from ecgstream.kernels.bits import SLACK_BYTES, with_slack
-from ecgstream.kernels.pieces import MAX_HEAD_BYTES, join_pieces, split_pieces
+from ecgstream.kernels.bits import with_slack
 from ecgstream.kernels.threshold import PACKED, STEPS
 
 # Under max_wdd, this holds as well where a piece has no beat to measure: the paper's upper limit.
@@ -31,6 +32,8 @@ PRDN_WITHOUT_BEATS = 9.0
 _SHORTEST_S, _SHORTEST_FOR_WDD_S = 2.0, 5.0
 # The difference of two levels must fit an Exp-Golomb code.
 _MAX_LEVEL = 1 << 24
+# Decoding a resampled piece takes three DCTs, and each is slow if its length is a prime.
+_MOST_SAMPLES = 1 << 21
 
 
 class DctRleHuffmanCodec:
@@ -44,6 +47,7 @@ class DctRleHuffmanCodec:
                 f"dct-rle-huffman{' with max_wdd' if 'max_wdd' in options else ''} codes whole "
                 f"beats: its shortest segment is {shortest_s:g} s"
             )
+        limit_segment(setup, _MOST_SAMPLES, "dct-rle-huffman")
         self._lap, self._leads = setup.lap, leads
         self._rates = [setup.fs * lead.rate_multiple for lead in leads]
         self._max_wdd, self._max_prdn = options.get("max_wdd"), options.get("max_prdn")
@@ -53,26 +57,23 @@ class DctRleHuffmanCodec:
     def encode(self, batch: Batch) -> Payloads:
         """Compress each segment."""
         counts = batch.counts.ravel()
-        codes, means = np.zeros((2, len(counts)), np.int64)
+        codes, means, spans = table = PieceTable.packed(len(counts))
         bodies = [np.empty(0, np.uint8)] * len(counts)
         for index in np.flatnonzero(counts).tolist():
             piece = batch.samples[batch.starts.flat[index] :][: counts[index]]
             means[index] = mean = (int(piece.sum(dtype=np.int64)) + len(piece) // 2) // len(piece)
             codes[index], bodies[index] = self._encode(piece, mean, index % len(self._leads))
         sizes = np.array([len(body) for body in bodies], np.int64)
-        spans = np.column_stack((np.cumsum(sizes) - sizes, sizes))
-        room = 4 * int(counts.sum()) + MAX_HEAD_BYTES * len(counts) + SLACK_BYTES
-        out, ends = np.empty(room, np.uint8), np.empty(len(batch.counts), np.int64)
-        join_pieces(*batch[:3], codes, means, spans, np.concatenate(bodies), out, ends)
+        spans[:, 0], spans[:, 1] = np.cumsum(sizes) - sizes, sizes
+        payloads = table.join(batch, np.concatenate(bodies))
         self._lap("coding")
-        return Payloads(out, ends, np.zeros(len(ends), np.uint8))
+        return payloads
 
     def decode(self, data: U8, ends: I64, batch: Batch) -> Bools:
         """Fill the batch's pieces, and say which payloads were sound."""
-        data, sound = with_slack(data), np.empty(len(ends), np.bool_)
-        codes, means = np.zeros((2, batch.counts.size), np.int64)
-        spans = np.zeros((batch.counts.size, 2), np.int64)
-        split_pieces(data, ends, *batch[:3], codes, means, spans, sound)
+        data = with_slack(data)
+        codes, means, spans = table = PieceTable.packed(batch.counts.size)
+        sound = table.split(data, ends, batch)
         for index in np.flatnonzero(codes != PACKED).tolist():
             row, lead = divmod(index, len(self._leads))
             if not sound[row]:
