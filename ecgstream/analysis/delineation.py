@@ -52,11 +52,16 @@ class Reading(NamedTuple):
 
     `level` has the baseline taken off. `slow` is `level` with a straight line for each QRS complex.
     A wave that is not `present` is the best candidate for one.
+
+    The ST segments are those of `st` from `j_points` on. With a guide, both go by the guide's QRS
+    limits: a limit that lands elsewhere on a wide complex would pass for a shift of the level.
     """
 
     waves: Waves
     level: F64
     slow: F64
+    st: F64
+    j_points: F64
 
 
 class _Kind(NamedTuple):
@@ -110,14 +115,8 @@ def read_waves(trace: F64, beats: F64, noise: F64, guide: Waves | None = None) -
     onsets, ends = qrs_limits(trace, beats, noise)
     if not len(beats):
         none = Wave(beats, beats, beats, beats, np.zeros(0, np.bool_))
-        return Reading(Waves(none, none, none), trace, trace)
-    places = np.arange(len(trace))
-    inside = np.searchsorted(np.column_stack((onsets, ends)).ravel(), places) % 2 == 1
-    outside = places[~inside] if not inside.all() else places
-    slow = np.interp(places, outside, smoothed(trace, 4)[outside])
-    knots = onsets - 12 * _MS  # on the PR segment
-    baseline = np.interp(places, knots, value_at(smoothed(slow, 8), knots))
-    level, slow = trace - baseline, slow - baseline
+        return Reading(Waves(none, none, none), trace, trace, trace, beats)
+    level, slow = _without_baseline(trace, onsets, ends)
 
     around = window(beats, 150, 150)
     complexes, within = rows(smoothed(level, 4), around), between(around, onsets, ends)
@@ -140,7 +139,19 @@ def read_waves(trace: F64, beats: F64, noise: F64, guide: Waves | None = None) -
     limits = (np.minimum(previous, firsts), onsets)
     p = _slow_wave(slow, _P, (firsts, lasts), limits, beats, sizes, guide and guide.p)
     p = _settled(p._replace(present=p.present & _recurs(p, beats)), guide and guide.p)
-    return Reading(Waves(p, qrs, t), level, slow)
+    st = slow if guide is None else _without_baseline(trace, guide.qrs.onset, guide.qrs.end)[1]
+    return Reading(Waves(p, qrs, t), level, slow, st, ends if guide is None else guide.qrs.end)
+
+
+def _without_baseline(trace: F64, onsets: F64, ends: F64) -> tuple[F64, F64]:
+    """A Reading's `level` and `slow`, for QRS complexes with those limits."""
+    places = np.arange(len(trace))
+    inside = np.searchsorted(np.column_stack((onsets, ends)).ravel(), places) % 2 == 1
+    outside = places[~inside] if not inside.all() else places
+    slow = np.interp(places, outside, smoothed(trace, 4)[outside])
+    knots = onsets - 12 * _MS  # on the PR segment
+    baseline = np.interp(places, knots, value_at(smoothed(slow, 8), knots))
+    return trace - baseline, slow - baseline
 
 
 def _slow_wave(

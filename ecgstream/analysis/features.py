@@ -70,9 +70,12 @@ def features(reading: Reading, beats: F64, uv_per_count: float, guide: Features 
     around = window(beats, 200, 200)
     complexes = np.where(between(around, qrs.onset, qrs.end), rows(smoothed(level, 4), around), 0)
 
-    st_point = qrs.end + np.where(rr_ms >= 1000, samples_in(80), samples_in(60))
-    st_smooth = smoothed(slow, 10)
-    st_first, st_middle, st_last = (value_at(st_smooth, qrs.end + samples_in(ms)) for ms in _ST_MS)
+    unhurried = (rr_ms if guide is None else guide["rr_ms"]) >= 1000
+    st_point = reading.j_points + np.where(unhurried, samples_in(80), samples_in(60))
+    st_smooth = smoothed(uv_per_count * reading.st, 10)
+    st_first, st_middle, st_last = (
+        value_at(st_smooth, reading.j_points + samples_in(ms)) for ms in _ST_MS
+    )
     found = {
         "rr_ms": rr_ms,
         "qrs_ms": (qrs.end - qrs.onset) * _SAMPLE_MS,

@@ -74,18 +74,16 @@ class BeatTally:
         self._polarity = -1 if (lead.gain or 1) < 0 else 1
         self._window, self._context = round(_WINDOW_S * fs), round(_CONTEXT_S * fs)
         self._waiting = np.empty((2, 0))
-        self._first = self._done = (
-            0  # the first sample that waits, and the first of the next window
-        )
+        # The first sample that waits, and the first of the next window.
+        self._first = self._done = 0
         self._taken_until_s = -np.inf
         self._parts: list[Beats] = []
 
     def add(self, original: F64, other: F64) -> None:
         """Take in the next samples, in the same counts, with NaN in gaps."""
         self._waiting = np.hstack((self._waiting, [original, other]))
-        while (stop := self._done + self._window + self._context - self._first) < len(
-            self._waiting[0]
-        ):
+        reach = self._window + self._context
+        while (stop := self._done + reach - self._first) < self._waiting.shape[1]:
             self._done += self._window
             self._measure(self._waiting[:, :stop], self._done / self._fs)
             self._waiting = self._waiting[:, self._done - self._context - self._first :]

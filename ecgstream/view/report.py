@@ -179,9 +179,9 @@ def _waves(survey: Survey) -> Iterator[str]:
         "p",
         f"{survey.trials[0].waves.beats:,} beats, counting each lead's, were measured before and "
         "after. 95 % of them changed by no more than is shown; the worst change is in brackets. "
-        "The dashed lines are the limits. A large change on a few beats mostly means that the "
-        "program took another point for the edge of a wave: a level itself cannot move by more "
-        "than twice the largest error. Judge those by the pictures below.",
+        "The dashed lines are the limits. A large change of an interval on a few beats mostly "
+        "means that the program took another point for the edge of a wave: judge those by the "
+        "pictures below. The ST level is read at the same instants before and after.",
     )
     yield _image(charts.changes_chart(survey), "The changes against the RMS error, as in the table")
     headings = (*CHANGE_NAMES.values(), "Beats lost / invented", "P waves lost / invented")
@@ -191,7 +191,7 @@ def _waves(survey: Survey) -> Iterator[str]:
 
 
 def _worst_beats(survey: Survey, names: list[str]) -> Iterator[str]:
-    def figure(trial: Trial, drawn: DrawnBeat, svg: bytes, scales: str) -> str:
+    def figure(drawn: DrawnBeat, svg: bytes, scales: str) -> str:
         beat = drawn.beat
         changes = [
             label.replace(",", f" {beat.changes[key]:+z.0f}")
@@ -200,13 +200,11 @@ def _worst_beats(survey: Survey, names: list[str]) -> Iterator[str]:
         ]
         words = [_WORDS.get(word, word) for word in beat.cause.removesuffix("_uv_per_s").split("_")]
         cause = f"mostly {' '.join(words)}" if beat.changes else f"beat {beat.cause}"
-        moved = abs(beat.changes.get("st_uv", 0)) > 2 * trial.errors.max_error_uv
         caption = _tag(
             "figcaption",
             _tag("b", _tag("bdi", names[beat.lead]), f" at {clock(beat.time_s)}"),
             _tag("span", f"WDD {beat.wdd:.1f} %, {cause}"),
             _tag("span", ", ".join(changes)),
-            _tag("i", "The measuring points moved, not the trace." if moved else ""),
             _tag("small", scales),
         )
         return _tag("figure", _image(svg, "The beat on ECG paper"), caption)
@@ -220,9 +218,7 @@ def _worst_beats(survey: Survey, names: list[str]) -> Iterator[str]:
     advised = [trial for _, trial in advice(survey)]
     for trial in trials:
         pictures = zip(trial.worst, charts.beat_pictures(trial.worst), strict=True)
-        figures = _tag(
-            "div", *(figure(trial, d, *picture) for d, picture in pictures), class_="beats"
-        )
+        figures = _tag("div", *(figure(d, *picture) for d, picture in pictures), class_="beats")
         opened = trial.own or any(trial is other for other in advised)
         yield _tag("details", _tag("summary", _name(trial)), figures, open="" if opened else None)
 

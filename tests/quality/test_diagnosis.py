@@ -50,6 +50,14 @@ def test_changes_come_in_ms_and_uv():
     assert found.changes["st_uv"].mean == pytest.approx(-100, abs=10)
 
 
+def test_the_st_level_moves_no_further_than_the_samples_do():
+    original = toy_ecg()[:21600]  # its wide beats have no clear end
+    other = original + np.random.default_rng(1).integers(-10, 11, len(original))
+    changes = figures(recording(original), recording(other)).changes
+    assert abs(changes["qrs_ms"].worst) > 30
+    assert abs(changes["st_uv"].worst) < 50
+
+
 def test_an_uncalibrated_lead_has_a_wdd_but_no_microvolts():
     signal = synthetic_ecg(20)[:, 0].astype(float)
     raised = harmed(signal, st_raised)
