@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ecgstream.analysis.wdd import NOMINAL_QRS_UV
 from ecgstream.codecs.registry import DEFAULT_METHOD, load_method
 from ecgstream.errors import OptionError
 from ecgstream.files.ecgs import StreamFile
@@ -36,12 +37,14 @@ FEWEST_BEATS = 5
 _LADDER_UV = (5, 10, 15, 25, 40, 60)
 # The bound on each sample, over that on the RMS. Only the first can protect a single wave.
 _PEAK_FACTOR = 4
-# Without a gain, the usual QRS complex is taken to be this tall, as it is for WDD.
-_USUAL_QRS_UV = 1500
 _EXCERPT_S, _MOST_SAMPLES = 300, 1 << 26
 _WORST_BEATS, _AROUND_S = 3, 1.0
 _SHARED = ("method", "segment_s", "restart_s", "effort", "wavelet")
-_FLAGS = (*_SHARED, "max_rms", "max_error", "threshold")
+# The options that have a flag of their own, and that `--option` refuses.
+_FLAGS = (
+    *_SHARED,
+    *("max_rms", "max_error", "max_prdn", "quality", "max_bit_rate", "priority", "threshold"),
+)
 
 
 class DrawnBeat(NamedTuple):
@@ -182,7 +185,7 @@ def _counts_per_uv(recording: Recording) -> float:
             found.append(lead.counts_per_uv)
         elif len(known) and why_no_ecg(lead, fs) is None:
             parts = np.array_split(known, max(1, round(len(known) / fs / 2)))
-            found.append(float(np.median([np.ptp(part) for part in parts])) / _USUAL_QRS_UV)
+            found.append(float(np.median([np.ptp(part) for part in parts])) / NOMINAL_QRS_UV)
     calibrated = [lead.counts_per_uv for lead in recording.leads if lead.counts_per_uv]
     return min(filter(None, found or calibrated), default=0.0)
 

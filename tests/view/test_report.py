@@ -5,8 +5,9 @@ from pathlib import Path
 import pytest
 
 from ecgstream import Recording
+from ecgstream.cli.options import _CODEC_FLAGS
 from ecgstream.files.source import Source
-from ecgstream.quality.survey import LIMITS, survey
+from ecgstream.quality.survey import LIMITS, Trial, survey
 from tests.signals import synthetic_ecg
 from tests.view.helpers import MARKUP, ecg, stored
 
@@ -31,6 +32,12 @@ def test_the_advised_flags_give_the_reported_figures(cli):
     assert f"<code>{report['advised']}</code>" in html
     assert "<img src=x" not in html
     assert "--force" in cli("report", name).err
+
+
+def test_every_setting_is_spelled_as_encode_takes_it():
+    codec = dict.fromkeys([*_CODEC_FLAGS, "max_wdd"], 1)
+    words = Trial(codec, True, None, None, None, []).flags.split()
+    assert words[::2] == [*(flags[0] for _, flags, *_ in _CODEC_FLAGS.values()), "--option"]
 
 
 def test_a_rung_beyond_a_broken_one_is_never_advised():
