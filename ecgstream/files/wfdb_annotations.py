@@ -4,6 +4,7 @@ A header does not list them, so each file beside it is tried, and must be well f
 byte. wfdb's own reader takes any bytes for annotations, and drops a note on the first sample.
 """
 
+import os
 import re
 import struct
 from collections import defaultdict
@@ -44,8 +45,10 @@ def is_annotator(extension: str) -> bool:
 
 def annotation_files(header: Path) -> list[Path]:
     """The files beside a header that, by their names, may hold its annotations."""
-    beside = (path for path in header.parent.iterdir() if path.stem == header.stem)
-    return sorted(path for path in beside if is_annotator(path.suffix[1:]) and path.is_file())
+    start = f"{header.stem}."  # as strings, since a folder may hold 100,000 names
+    names = (name for name in os.listdir(header.parent) if name.startswith(start))
+    beside = (header.with_name(name) for name in names if is_annotator(name.removeprefix(start)))
+    return sorted(path for path in beside if path.is_file())
 
 
 def read_annotations(paths: Iterable[Path], fs: float) -> tuple[tuple[Annotation, ...], list[str]]:

@@ -51,6 +51,7 @@ class Signal:
     skew: int
     offset_bytes: int
     first: int
+    checksum: int
 
 
 @dataclass(frozen=True)
@@ -144,7 +145,8 @@ def _signal(line: str) -> Signal:
         int(fields["multiple"] or 1),
     )
     skew, offset_bytes = int(fields["skew"] or 0), int(fields["offset"] or 0)
-    return Signal(lead, fields["file"], fields["format"], skew, offset_bytes, numbers.get(2, zero))
+    first, checksum = numbers.get(2, zero), numbers.get(3, 0)
+    return Signal(lead, fields["file"], fields["format"], skew, offset_bytes, first, checksum)
 
 
 def _start_time(text: str) -> StartTime:

@@ -7,13 +7,23 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta, timezone
 from fractions import Fraction
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from ecgstream.arrays import I32
 from ecgstream.errors import InputError
-from ecgstream.files.source import ReadOptions, Signals, Source, check_gaps, gap, gap_blocks, spans
+from ecgstream.files.source import (
+    ReadOptions,
+    Signals,
+    Source,
+    check_gaps,
+    gap,
+    gap_blocks,
+    spans,
+    warn,
+)
 from ecgstream.files.wfdb_annotations import annotation_files, read_annotations
 from ecgstream.files.wfdb_header import NOTE, NOTHING, Header, read_header
 from ecgstream.files.wfdb_signals import checked_length, largest_count, read_blocks
@@ -54,13 +64,14 @@ def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
     # The first segment names the leads. It may be an empty one that does nothing else.
     leads, places, changes = _joined_leads(headers[0].leads, filled, top.fs)
     check_gaps(sum(length for header, length in parts if not header), leads)
+    warn_once = cache(warn)  # over all passes
 
     def signals() -> Iterator[Signals]:
         for header, length in parts:
             if not (header and length):
                 yield from gap_blocks(leads, length, GapCause.MISSING)
                 continue
-            for block in read_blocks(header, length, spans(length, leads)):
+            for block in read_blocks(header, length, spans(length, leads), warn_once):
                 joined = gap(leads, len(block[0]) // header.leads[0].rate_multiple)
                 for place, values in zip(places[header.path], block, strict=True):
                     joined[place.index] = place.moved(values)

@@ -1,15 +1,18 @@
-"""The samples of one WFDB segment: through wfdb, a block at a time, each lead at its own rate."""
+"""The samples of one WFDB segment, a block at a time, each lead at its own rate."""
 
+import os
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from fractions import Fraction
+from itertools import accumulate, pairwise
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any, BinaryIO
 
 import numpy as np
 
-from ecgstream.arrays import I32
+from ecgstream.arrays import I16, I32
 from ecgstream.errors import EcgStreamError, InputError
 from ecgstream.files.source import padded
 from ecgstream.files.wfdb_header import Header, Signal
@@ -85,24 +88,18 @@ def _holds_more(header: Header, name: str, used_bits: int | Fraction) -> bool:
 
 
 def read_blocks(
-    header: Header, length: int, spans: Iterator[tuple[int, int]]
+    header: Header, length: int, spans: Iterator[tuple[int, int]], doubt: Callable[[str], None]
 ) -> Iterator[list[I32]]:
     """The leads in each span. Skew and differences are undone here: wfdb errs at a block's edge."""
-    import wfdb  # with pandas, it takes as long to load as all the rest
-
     skew = max(signal.skew for signal in header.signals)
-    carried = [signal.first for signal in header.signals]
-    with _plain_record(header, length) as name:
+    carried, sums = [signal.first for signal in header.signals], [0] * len(header.signals)
+    is_common = all(signal.format in _COMMON for signal in header.signals)
+    with nullcontext() if is_common else _plain_record(header, length) as name:
         for start, stop in spans:
+            until, block = min(stop + skew, length), []
             with refusing(f"the signals of {header.path.name} cannot be read"):
-                until = min(stop + skew, length)
-                record = wfdb.rdrecord(
-                    name, start, until, physical=False, smooth_frames=False, return_res=32
-                )
-            block = []
-            for at, (values, signal) in enumerate(
-                zip(record.e_d_signal, header.signals, strict=True)
-            ):
+                stored = _by_wfdb(name, start, until) if name else _common(header, start, until)
+            for at, (values, signal) in enumerate(zip(stored, header.signals, strict=True)):
                 multiple = signal.lead.rate_multiple
                 count = (stop - start) * multiple
                 if signal.format == "8":
@@ -110,9 +107,69 @@ def read_blocks(
                     carried[at] = int(values[count - 1])
                 elif signal.format == "61":
                     values = values.astype(np.int16).byteswap().astype(np.int32)
+                sums[at] += int(values[:count].sum())
                 values = values[signal.skew * multiple :][:count]
                 block.append(padded(_marked(values, _FORMATS[signal.format][0]), count))
+            if stop == header.length:  # before the last block, as a reader may stop at that
+                _check_sums(header, sums, doubt)
             yield block
+
+
+def _check_sums(header: Header, sums: list[int], doubt: Callable[[str], None]) -> None:
+    """Many writers put 0 for a checksum that they did not work out."""
+    wrong = [
+        signal.lead.name or f"lead {number}"
+        for number, (signal, total) in enumerate(zip(header.signals, sums, strict=True), 1)
+        if signal.checksum and (signal.checksum - total) % (1 << 16)
+    ]
+    if wrong:
+        doubt(
+            f"the samples of {', '.join(wrong)} do not give the checksum in {header.path.name}: "
+            "the record is damaged, or was edited"
+        )
+
+
+def _by_wfdb(name: str, start: int, stop: int) -> list[Any]:
+    import wfdb
+
+    record = wfdb.rdrecord(name, start, stop, physical=False, smooth_frames=False, return_res=32)
+    return list(record.e_d_signal)
+
+
+def _common(header: Header, start: int, stop: int) -> list[Any]:
+    """What `_by_wfdb` gives, for the formats in _COMMON."""
+    found = {}
+    for name in header.files:
+        own = {at: signal for at, signal in enumerate(header.signals) if signal.file == name}
+        edges = [0, *accumulate(signal.lead.rate_multiple for signal in own.values())]
+        first, width = own[min(own)], edges[-1]
+        with (header.path.parent / name).open("rb") as file:
+            file.seek(first.offset_bytes)
+            values = _COMMON[first.format](file, start * width, (stop - start) * width)
+        frames = values.reshape(stop - start, width)
+        for at, (low, high) in zip(own, pairwise(edges), strict=True):
+            found[at] = frames[:, low:high].astype(np.int32).ravel()
+    return [found[at] for at in sorted(found)]
+
+
+def _read_16(file: BinaryIO, skipped: int, count: int) -> I16:
+    file.seek(2 * skipped, os.SEEK_CUR)
+    return np.frombuffer(file.read(2 * count), "<i2")
+
+
+def _read_212(file: BinaryIO, skipped: int, count: int) -> I16:
+    """Two values share three bytes, of which the middle one has the high bits of both."""
+    pairs, odd = divmod(skipped, 2)
+    file.seek(3 * pairs, os.SEEK_CUR)
+    data = file.read((3 * (odd + count) + 1) // 2)
+    triples = np.frombuffer(data + bytes(len(data) % 3 // 2), np.uint8).reshape(-1, 3)
+    first, middle, second = triples.T.astype(np.int16)
+    values = np.stack([first | (middle & 15) << 8, second | middle >> 4 << 8], axis=1)
+    return ((values.ravel()[odd : odd + count] ^ 2048) - 2048).astype(np.int16)
+
+
+# Nearly all records are in these. wfdb, with pandas, would take longer to load than they to encode.
+_COMMON = {"16": _read_16, "212": _read_212}
 
 
 def _marked(values: I32, bits: int) -> I32:

@@ -205,12 +205,12 @@ def test_a_command_works_with_both_its_outputs_closed(cli, monkeypatch):
     assert_same(ecgstream.read("r.csv"), described(2))
 
 
-def test_decode_to_wfdb_and_info_on_it_load_no_pandas():
-    saved(described(2), "r.ecgs")
+def test_a_common_record_goes_both_ways_without_loading_pandas():
+    saved(described(2), "r.hea")
     script = (
         "import sys; from ecgstream.cli.main import run\n"
         "sys.modules['pandas'] = None\n"
-        "sys.exit(run(['decode', 'r.ecgs', '-o', 'r.hea']) or run(['info', 'r.hea']))"
+        "sys.exit(run('encode r -o r.ecgs'.split()) or run('decode r.ecgs -o s.hea'.split()))"
     )
     subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
 

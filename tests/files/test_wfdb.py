@@ -211,12 +211,34 @@ def test_samples_beyond_the_stated_length_are_named_but_padding_is_not(cli):
     assert "left out the end of r.dat: it holds 4 samples" in cli("info", "r").err
 
 
+def test_a_damaged_signal_file_is_warned_of_once(cli, small_blocks):
+    saved(described(3), "r.hea")
+    assert not cli("encode", "r", "-o", "good.ecgs").err
+    stored = np.fromfile("r.dat", "<i2")
+    stored[901] += 64
+    stored.tofile("r.dat")
+    [line] = cli("encode", "r", "-o", "bad.ecgs").err.splitlines()
+    assert line.startswith("warning: the samples of V5 do not give the checksum in r.hea")
+
+
+@pytest.mark.parametrize("length", [1, 2, 333])
+def test_the_common_formats_are_unpacked_as_wfdb_does(small_blocks, length):
+    random = np.random.default_rng(length)
+    Path("a.dat").write_bytes(random.bytes(5 + (9 * length + 1) // 2))
+    Path("b.dat").write_bytes(random.bytes(3 + 4 * length))
+    lines = (f"r 4 100 {length}", "a.dat 212x2+5", "a.dat 212+5", "b.dat 16+3", "b.dat 16+3")
+    Path("r.hea").write_text("\n".join(lines))
+    for ours, theirs in zip(counts(ecgstream.read("r")), by_wfdb("r")[1], strict=True):
+        np.testing.assert_array_equal(np.array(ours, float), theirs)
+
+
 def test_a_record_is_read_where_links_cannot_be_made(monkeypatch):
     def forbidden(*_):
         raise PermissionError
 
     monkeypatch.setattr(Path, "symlink_to", forbidden)
-    assert_same(ecgstream.read(saved(described(2), "r.hea")), described(2))
+    wide = Recording([1 << 20, -5], 360)
+    assert_same(ecgstream.read(saved(wide, "r.hea")), wide)
 
 
 @pytest.mark.parametrize("part", ["r.hea", "r.dat", "r.atr"])
