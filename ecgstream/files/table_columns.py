@@ -83,7 +83,7 @@ def find_columns(layout: Layout, fs: float | None) -> Columns:
         raise InputError("its OpenSignals header is not valid")
     default = _read_preamble(layout.preamble, columns)
     is_openbci = any("openbci" in line.lower() for line in layout.preamble)
-    width = max(len(layout.headings), *(len(row) - _empty_tail(row) for row in layout.rows))
+    width = layout.width
     if width > 1 and default.name and any("hertz" in line.lower() for line in layout.preamble):
         raise InputError(ALTERED_WATCH)  # it names its one lead, and has more columns
     if layout.headings and width > len(layout.headings):
@@ -121,10 +121,6 @@ def find_columns(layout: Layout, fs: float | None) -> Columns:
     if left_out:
         columns.notes.append(f"left out, as no leads: {', '.join(dict.fromkeys(left_out))}")
     return columns
-
-
-def _empty_tail(row: list[str]) -> int:
-    return next((count for count, cell in enumerate(reversed(row)) if cell), len(row))
 
 
 def _lead(heading: str, default: Lead) -> Lead:

@@ -46,6 +46,11 @@ class Layout:
     rows: list[list[str]]
     one_line: bool
 
+    @property
+    def width(self) -> int:
+        """The columns, up to the last that has a heading or a value."""
+        return max(len(self.headings), *map(_filled_width, self.rows))
+
 
 def split(line: str, separator: str) -> list[str]:
     """The cells of a line."""
@@ -110,6 +115,10 @@ def _check_watch_header(lines: Sequence[str]) -> None:
 
 def _cells(line: str, separator: str) -> list[str]:
     return [bare(cell) for cell in split(line, separator)]
+
+
+def _filled_width(cells: Sequence[str]) -> int:
+    return next((at for at in range(len(cells), 0, -1) if cells[at - 1]), 0)
 
 
 def _is_value(cell: str) -> bool:
@@ -180,8 +189,7 @@ def _headings(
 ) -> tuple[list[str], list[str]]:
     """The headings, with a line of units joined to them, and the other lines above the rows."""
     lines = [line for line in above if line.strip(' \t,;|"')]
-    widths = [max((at + 1 for at, cell in enumerate(row) if cell), default=0) for row in rows]
-    width = sorted(widths)[len(widths) // 2]
+    width = sorted(map(_filled_width, rows))[len(rows) // 2]
 
     def cells_of(line: str) -> list[str]:
         text = line.lstrip("#%/ ") if is_comment(line) else line
@@ -189,7 +197,7 @@ def _headings(
             cells = _cells(re.sub(r"\s+(?=[(\[])", "", text), separator)
             return cells if len(cells) == width else re.split(r"\s{2,}|\t", text.strip())
         cells = _cells(text, separator)
-        return cells[: max((at + 1 for at, cell in enumerate(cells) if cell), default=0)]
+        return cells[: _filled_width(cells)]
 
     plain = [at for at, line in enumerate(lines) if not is_comment(line)]
     for at in dict.fromkeys(plain[-1:] + [len(lines) - 1] * bool(lines)):

@@ -2,7 +2,7 @@
 
 import io
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from itertools import chain, islice, pairwise
@@ -28,7 +28,8 @@ from ecgstream.files.source import (
 )
 from ecgstream.files.table_cells import bare, clock_s, is_number, number, numbers
 from ecgstream.files.table_columns import Columns, find_columns
-from ecgstream.files.table_layout import Layout, find_layout, is_comment, split
+from ecgstream.files.table_layout import find_layout
+from ecgstream.files.table_rows import Row, data_rows
 from ecgstream.files.table_timing import Timeline
 from ecgstream.model.choice import LeadChoice
 from ecgstream.model.gaps import GapCause
@@ -41,9 +42,6 @@ MAX_COLUMNS = 1024
 _HEAD_LINES, _HEAD_CHARACTERS = 1000, 1 << 20
 _BLOCK_CELLS = 1 << 17
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
-
-# A line's number, from 1, and its cells.
-_Row = tuple[int, list[str]]
 
 
 def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
@@ -63,7 +61,7 @@ def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
         wanted = [list(columns.leads)[index] for index in chosen]
         seen = [Values() for _ in wanted]
         times, counter = Timeline(is_clock=columns.time_is_clock), Timeline(is_counter=True)
-        rows, count = _rows(chain(head, lines), layout, columns), 0
+        rows, count = data_rows(chain(head, lines), layout, columns), 0
         while block := list(islice(rows, _BLOCK_CELLS // len(layout.rows[0]))):
             values = [_column(block, at, layout.mark) for at in wanted]
             for tally, column in zip(seen, values, strict=True):
@@ -140,40 +138,7 @@ def _head(lines: Iterator[str]) -> list[str]:
     return head
 
 
-def _rows(lines: Iterable[str], layout: Layout, columns: Columns) -> Iterator[_Row]:
-    """The rows, padded to one width. Blank lines, comments and repeated headings are skipped."""
-    separator = layout.separator
-    width = max(len(layout.headings), max(columns.leads) + 1, *map(len, layout.rows))
-    used = max(len(layout.headings), max(columns.leads) + 1) if layout.headings else width
-    is_timed = columns.time is not None or columns.counter is not None
-    empty: list[int] = []
-    for line_number, line in enumerate(islice(lines, layout.first, None), layout.first + 1):
-        cells = split(line, separator)
-        if not line[:1].isdigit():
-            if is_comment(line) or not line.strip(" \t" if separator != "\t" else " "):
-                continue
-            if not line.strip(' \t,;|"'):
-                # With no time of its own, an empty row among others holds a sample's place.
-                empty += [] if is_timed else [line_number]
-                continue
-            if layout.headings and list(map(bare, cells)) == layout.headings:
-                continue
-        if empty:
-            yield from ((at, [""] * width) for at in empty)
-            empty = []
-        if layout.one_line:
-            yield from (
-                (line_number, [cell]) for cell in cells[: len(cells) - (not cells[-1].strip())]
-            )
-        elif len(cells) > used and any(map(bare, cells[used:])):
-            raise InputError(
-                f"line {line_number} has {len(cells)} cells, but the table has {used} columns"
-            )
-        else:
-            yield line_number, cells if len(cells) >= width else cells + [""] * (width - len(cells))
-
-
-def _column(rows: Sequence[_Row], at: int, mark: str, is_clock: bool = False) -> F64:
+def _column(rows: Sequence[Row], at: int, mark: str, is_clock: bool = False) -> F64:
     cells = [cells[at] for _, cells in rows]
     try:
         return np.array(list(map(clock_s, cells))) if is_clock else numbers(cells, mark)

@@ -154,8 +154,22 @@ def test_a_clock_passes_midnight_and_a_counter_wraps():
 
 
 def test_gaps_in_a_table_with_no_time():
-    assert counts(read('!\n1\n\n""\nnan\n2\n', 9)) == [[None, 1, None, None, 2]]
-    assert counts(read("a,b\n1,2\n,\n3\n,\n", 9)) == [[1, None, 3], [2, None, None]]
+    assert counts(read('!\n1\n""\nnan\n2\n\n', 9)) == [[None, 1, None, None, 2]]
+    assert counts(read("a,b\n1,2\n,\n3,\n,\n", 9)) == [[1, None, 3], [2, None, None]]
+    assert counts(read("1\r\r\n2\r\r\n3\r\r\n", 9)) == [[1, 2, 3]]
+
+
+@pytest.mark.parametrize(
+    ("text", "warning", "wanted"),
+    [
+        ("1\n2\n\n4\n", "line 3: blank lines", [[1, 2, 4]]),
+        ("a,b\n1,2\n3\n5\n", "line 3 and 1 more: rows that end", [[1, 3, 5], [2, None, None]]),
+        ("1 2\n   4\n5 6\n", "line 2: rows with too few", [[1, None, 5], [2, None, 6]]),
+    ],
+)
+def test_a_row_that_may_have_lost_a_value_is_named(text, warning, wanted):
+    with pytest.warns(ecgstream.EcgStreamWarning, match=warning):
+        assert counts(read(text, 9)) == wanted
 
 
 def test_headings_that_are_numbers():
@@ -259,6 +273,7 @@ def test_no_name_becomes_a_formula():
         ("a,b,c\nabout 5,1,2\n6,1,2\n", "line 2, column 1"),
         ("a,b,c\n#DIV/0!,1,2\n6,1,2\n", "line 2, column 1"),
         ("0;0\n" * 1000 + "1,250;0\n", "--decimal"),
+        ("1;2;\n" * 1000 + "1;2;3\n", "line 1001 has 3 cells"),
         ("t,v\n0,1,5\n0.01,2,5\n", "2 headings but rows of 3"),
         ("t,v\n0,1\n0.01,99999999\n", "24 bits"),
         ("#fs=1\n" + ("1," * 64 + "1\n") * 2, "65 leads"),
