@@ -5,10 +5,10 @@ import os
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
-from pathlib import Path
 from typing import BinaryIO
 
 from ecgstream.errors import FormatError, InputError, OptionError
+from ecgstream.files.kinds import is_stream as is_stream
 from ecgstream.files.source import (
     Signals,
     Source,
@@ -25,7 +25,6 @@ from ecgstream.model.recording import StartTime
 from ecgstream.stream import seek
 from ecgstream.stream.blocks import Block
 from ecgstream.stream.decoder import Decoder
-from ecgstream.stream.frames import MAGIC, PREAMBLE
 from ecgstream.stream.whole import describe_losses
 
 
@@ -134,15 +133,6 @@ class StreamFile:
         if losses and losses not in self._reported:
             self._reported.add(losses)
             warn(losses)
-
-
-def is_stream(path: Path) -> bool:
-    """Whether the file is one of ours, by its name or its first bytes."""
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        start = file.read(len(PREAMBLE))
-    return path.suffix.lower() == ".ecgs" or (start[:4], start[5:]) == (MAGIC, b"\0")
 
 
 def _later(start: StartTime, seconds: float) -> StartTime:

@@ -7,9 +7,10 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ecgstream.errors import FormatError, InputError, OptionError
-from ecgstream.files.ecgs import StreamFile, is_stream
+from ecgstream.files.kinds import is_stream, reader_module
 from ecgstream.files.patient import screened
 from ecgstream.files.source import ReadOptions, Source, warn
 from ecgstream.limits import MAX_LEADS
@@ -17,14 +18,13 @@ from ecgstream.model.choice import LeadChoice
 from ecgstream.model.lead import checked_fs
 from ecgstream.model.recording import Recording
 
+if TYPE_CHECKING:
+    from ecgstream.files.ecgs import StreamFile
+
 PHYSIONET = "physionet:"
 
 # What must stay open while the Source is in use goes on the stack.
 Reader = Callable[[Path, ReadOptions, ExitStack], Source]
-
-# Suffix: the module whose `read` opens it. It is imported only when it is used.
-_READERS = {".hea": "wfdb_reader", ".edf": "edf_reader", ".bdf": "edf_reader", ".npy": "npy"}
-_MAGICS = {b"\x93NUMPY": "npy", b"0       ": "edf_reader", b"\xffBIOSEMI": "edf_reader"}
 
 
 def read(
@@ -58,9 +58,11 @@ def open_source(
         with naming(name):
             path = _find(name, options, stack, as_named=reader is not None)
             if reader is None and is_stream(path):
+                from ecgstream.files.ecgs import StreamFile  # only streams need Numba
+
                 source = StreamFile(stack.enter_context(path.open("rb"))).source(options.stream)
             else:
-                source = (reader or _reader_of(path))(path, options, stack)
+                source = (reader or import_module(reader_module(path)).read)(path, options, stack)
                 source = screened(source, options.keep_patient)
                 if not source.length:
                     raise InputError("it is empty: there are no samples in it")
@@ -74,8 +76,10 @@ def open_source(
 
 
 @contextmanager
-def open_stream(path: Path, workers: int = 1) -> Iterator[StreamFile]:
+def open_stream(path: Path, workers: int = 1) -> Iterator["StreamFile"]:
     """Open a file as a stream, whatever its name. `source()` gives all of it, or a range."""
+    from ecgstream.files.ecgs import StreamFile
+
     with path.open("rb") as file, naming(path):
         if not file.seekable():
             raise InputError("it is not a regular file")
@@ -115,18 +119,6 @@ def _find(
     if not path.stat().st_size:
         raise InputError("it is empty")
     return path
-
-
-def _reader_of(path: Path) -> Reader:
-    module = _READERS.get(path.suffix.lower())
-    if module is None:
-        with path.open("rb") as file:
-            start = file.read(256)
-        # A table may start as EDF does, but ends a line sooner.
-        known = (m for magic, m in _MAGICS.items() if start.startswith(magic))
-        module = next((m for m in known if m == "npy" or b"\n" not in start), "table_reader")
-    reader: Reader = import_module(f"ecgstream.files.{module}").read
-    return reader
 
 
 def _at_rate(source: Source, fs: float | None) -> Source:

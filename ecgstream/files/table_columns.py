@@ -117,7 +117,10 @@ def find_columns(layout: Layout, fs: float | None) -> Columns:
         else:
             columns.leads[at] = replace(lead, unit="uV") if is_openbci and heading else lead
     if not columns.leads:
-        raise InputError("none of its columns is a lead")
+        raise InputError(
+            "none of its columns is a lead: they hold times, text or other measures"
+            + (f" ({', '.join(left_out[:8])})" if left_out else "")
+        )
     if left_out:
         columns.notes.append(f"left out, as no leads: {', '.join(dict.fromkeys(left_out))}")
     return columns

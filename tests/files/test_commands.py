@@ -15,6 +15,9 @@ from ecgstream import Lead, Recording
 from ecgstream.cli import progress
 from ecgstream.codecs.registry import METHODS
 from ecgstream.files import source
+from ecgstream.files.reading import open_source
+from ecgstream.files.writing import write
+from ecgstream.quality.comparison import encode_checked
 from tests.files.helpers import (
     EXACT_FLAGS,
     assert_refused,
@@ -205,11 +208,12 @@ def test_a_command_works_with_both_its_outputs_closed(cli, monkeypatch):
     assert_same(ecgstream.read("r.csv"), described(2))
 
 
-def test_a_common_record_goes_both_ways_without_loading_pandas():
+def test_a_common_record_loads_no_pandas_and_only_its_stream_loads_numba():
     saved(described(2), "r.hea")
     script = (
         "import sys; from ecgstream.cli.main import run\n"
         "sys.modules['pandas'] = None\n"
+        "assert not run(['info', 'r']) and 'numba' not in sys.modules\n"
         "sys.exit(run('encode r -o r.ecgs'.split()) or run('decode r.ecgs -o s.hea'.split()))"
     )
     subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
@@ -247,18 +251,19 @@ def test_a_real_capture(cli, data_dir):
 
 
 @pytest.mark.parametrize("suffix", ["hea", "edf", "npy"])
-def test_memory_does_not_grow_with_the_length(cli, monkeypatch, suffix):
-    monkeypatch.setattr(source, "BLOCK_SAMPLES", 1 << 15)
-    monkeypatch.setattr("ecgstream.files.edf_reader.BLOCK_SAMPLES", 1 << 15)
+def test_memory_does_not_grow_with_the_length(monkeypatch, suffix):
+    monkeypatch.setattr(source, "BLOCK_SAMPLES", 1 << 13)
+    monkeypatch.setattr("ecgstream.files.edf_reader.BLOCK_SAMPLES", 1 << 13)
     peaks = []
-    for repeats in (1, 5, 40):  # the first loads what the others need
+    for repeats in (1, 1, 12):  # the first loads what the others need
         samples = np.tile(synthetic_ecg(100), (repeats, 1))
-        name = saved(Recording(samples, 360), f"in{repeats}.{suffix}")
-        tracemalloc.start()
-        assert (
-            cli("encode", name, "-o", "r.ecgs", "--fs", 360, "--max-rms", 9, "--force").status == 0
-        )
-        assert cli("decode", "r.ecgs", "-o", f"out.{suffix}", "--force").status == 0
+        name = saved(Recording(samples, 360), f"in{len(peaks)}.{suffix}")
+        if peaks:
+            tracemalloc.start()
+        with open_source(name, source.ReadOptions(360)) as original:
+            encode_checked(original, Path("r.ecgs"), {"max_rms": 9}, force=True)
+        with open_source("r.ecgs") as decoded:
+            write(decoded, Path(f"out.{suffix}"), force=True)
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[2] - peaks[1] < samples.nbytes / 4
