@@ -11,6 +11,7 @@ from ecgstream.quality.measures import ErrorTally, SizeTally
 from ecgstream.stream.blocks import Block, BlockDecoder
 from ecgstream.stream.header import Header
 from ecgstream.stream.reader import Item
+from firmware_sim.signals import recording_of
 
 _BATCH_SAMPLES = 1 << 18
 
@@ -49,7 +50,7 @@ class Audit:
         header, items, self._items = self._header, self._items, []
         for part in self._decoder.decode(items):
             if isinstance(part, Block):
-                decoded = Recording._of(part.signals, header.fs, header.leads)
+                decoded = recording_of(part.signals, header.fs, header.leads)
                 self.errors.add(self._original(len(part.frames)), decoded)
                 for found in list_gaps(part.signals, header.leads, part.frames[0].start):
                     self._note(found)
@@ -62,7 +63,7 @@ class Audit:
         for first in range(0, segments, self._batch):
             original = self._original(min(self._batch, segments - first))
             nothing = gap(header.leads, len(original))
-            self.errors.add(original, Recording._of(nothing, header.fs, header.leads))
+            self.errors.add(original, recording_of(nothing, header.fs, header.leads))
             lost += len(original)
         self.missing_samples += lost
         return lost
@@ -70,7 +71,7 @@ class Audit:
     def _original(self, segments: int) -> Recording:
         taken = [self._sampled.popleft() for _ in range(segments)]
         signals = [np.concatenate(pieces) for pieces in zip(*taken, strict=True)]
-        original = Recording._of(signals, self._header.fs, self._header.leads)
+        original = recording_of(signals, self._header.fs, self._header.leads)
         self.sizes.add(original)
         return original
 

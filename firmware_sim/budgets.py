@@ -7,6 +7,7 @@ from ecgstream.files.source import cut
 from ecgstream.model.recording import Recording
 from ecgstream.stream.overrun import Relief
 from firmware_sim.design import Design, MeteredEncoder
+from firmware_sim.signals import signals_of
 
 TRIAL_S = 60.0
 
@@ -65,8 +66,9 @@ def describe(relief: Relief) -> str:
 def _try(design: Design, relief: Relief, start: Recording) -> _Trial:
     encoder, size = MeteredEncoder(design, relief), design.header.segment_samples
     count = max(1, min(len(start), round(TRIAL_S * design.fs)) // size)
+    signals = signals_of(start)
     results = [
-        encoder.encode(cut(start._signals, design.leads, at, at + size), last=len(start) < size)
+        encoder.encode(cut(signals, design.leads, at, at + size), last=len(start) < size)
         for at in range(0, count * size, size)
     ]
     sizes = [len(data) for data, _ in results]

@@ -11,13 +11,13 @@ from ecgstream.codecs.registry import DEFAULT_METHOD
 from ecgstream.errors import OptionError
 from ecgstream.files.source import Signals, frame_samples
 from ecgstream.model.lead import Lead, is_finite
-from ecgstream.model.recording import Recording
 from ecgstream.stream.encoder import Encoder
 from ecgstream.stream.header import Header
 from ecgstream.stream.inbox import WAIT_S
 from ecgstream.stream.overrun import MOST_DOUBLINGS, POLICIES, Relief, relieve
 from firmware_sim import beat_cost, segmented_cost
 from firmware_sim.profile import Device, Link
+from firmware_sim.signals import recording_of
 
 METHODS = ("beat", *segmented_cost.METHODS)
 
@@ -125,7 +125,7 @@ class MeteredEncoder:
     def encode(self, signals: Signals, last: bool = False) -> tuple[bytes, float]:
         """A segment's frames, and the time that they take on the device, between interrupts."""
         design, self._cycles = self._design, 0.0
-        data = self.encoder.push(Recording._of(signals, design.fs, design.leads))
+        data = self.encoder.push(recording_of(signals, design.fs, design.leads))
         if last:
             data += self.encoder.flush()
         return data, self._cycles / design.settings.device.clock_hz / (1 - design.interrupt_load)

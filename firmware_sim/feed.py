@@ -17,6 +17,7 @@ from ecgstream.stream.encoder import RESTART_S, Encoder, restart_segments
 from ecgstream.stream.header import make_codec
 from ecgstream.stream.layout import lay_out
 from firmware_sim.beat_cost import Work, count_work
+from firmware_sim.signals import recording_of, signals_of
 
 _ALL_LEADS = 0xFF
 _EPOCH = datetime(1970, 1, 1)
@@ -24,8 +25,8 @@ _EPOCH = datetime(1970, 1, 1)
 
 def excerpt(recording: Recording, seconds: float, leads: int = 1) -> Recording:
     """The start of a recording's first leads."""
-    signals = [signal[: round(seconds * recording.fs)] for signal in recording._signals[:leads]]
-    return Recording._of(signals, recording.fs, recording.leads[:leads], recording.start_time)
+    signals = [signal[: round(seconds * recording.fs)] for signal in signals_of(recording)[:leads]]
+    return recording_of(signals, recording.fs, recording.leads[:leads], recording.start_time)
 
 
 class Feed:
@@ -35,6 +36,7 @@ class Feed:
         self, recording: Recording, restarts: Collection[int] = (), **options: Any
     ) -> None:
         self.recording, self.restarts, self.options = recording, restarts, options
+        self._leads = signals_of(recording)
         self.header = self._encoder().header
         self._restart_segments = restart_segments(self.header, options.get("restart_s", RESTART_S))
         unknown = self.header.options.keys() - {"max_rms", "max_error", "effort"}
@@ -54,8 +56,8 @@ class Feed:
         for first, stop in zip([0, *cuts], [*cuts, None], strict=True):
             if first:
                 encoder.restart()
-            signals = [signal[first:stop] for signal in source._signals]
-            out.append(encoder.push(Recording._of(signals, source.fs, source.leads)))
+            signals = [signal[first:stop] for signal in self._leads]
+            out.append(encoder.push(recording_of(signals, source.fs, source.leads)))
         return b"".join([*out, encoder.flush()])
 
     def work(self) -> list[Work]:
@@ -63,7 +65,7 @@ class Feed:
         header, size, works = self.header, self.header.segment_samples, []
         codec, every = cast(BeatCodec, make_codec(header)), self._restart_segments
         for number, first in enumerate(range(0, len(self.recording), size)):
-            pieces = [signal[first : first + size] for signal in self.recording._signals]
+            pieces = [signal[first : first + size] for signal in self._leads]
             restart = np.array([number % every == 0 or number in self.restarts])
             batch = lay_out(header, np.concatenate(pieces), len(pieces[0]), restart)
             payloads = codec.encode(batch)
@@ -95,7 +97,7 @@ class Feed:
 
     def _segments(self, kind: np.dtype[Any]) -> Iterator[tuple[int, bytes]]:
         """Each segment's number of gaps, and its bytes."""
-        marked, size = np.column_stack(self.recording._signals), self.header.segment_samples
+        marked, size = np.column_stack(self._leads), self.header.segment_samples
         counts = np.where(is_valid(marked), marked, 0)
         samples = counts.astype(kind)
         if (samples != counts).any():

@@ -13,6 +13,7 @@ from ecgstream.live.recorder import checked_duration
 from firmware_sim import budgets
 from firmware_sim.design import Design, Settings
 from firmware_sim.report import figures
+from firmware_sim.signals import signals_of
 from firmware_sim.simulation import Simulation, Sink
 
 SWEEP_SEGMENTS_S = (0.5, 1.0, 2.0, 5.0, 10.0)
@@ -38,7 +39,7 @@ def simulate(
     least = budgets.enforce(design, source.excerpts([(0, min(length, trial))])[0])
     simulation = Simulation(design, least, store)
     for block in source.blocks(progress, "simulating"):
-        simulation.push(block._signals)
+        simulation.push(signals_of(block))
     simulation.end()
     while not simulation.is_over:
         simulation.advance(simulation.now_s + _STEP_S)
@@ -51,7 +52,7 @@ def _repeated(source: Source, length: int) -> Iterator[Signals]:
         for block in source.blocks():
             taken = min(len(block), length)
             # A copy, since a reader may fill the same memory again.
-            yield [signal.copy() for signal in cut(block._signals, source.leads, 0, taken)]
+            yield [signal.copy() for signal in cut(signals_of(block), source.leads, 0, taken)]
             if not (length := length - taken):
                 return
 
