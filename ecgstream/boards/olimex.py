@@ -1,5 +1,7 @@
 """Olimex SHIELD-EKG-EMG and ModularEEG: OpenEEG's packet version 2."""
 
+from functools import reduce
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -28,7 +30,8 @@ _STALE_SAMPLES = 64
 
 
 def _is_filler(rows: U8) -> Bools:
-    fillers: Bools = np.asarray((rows == _FILLER).all(axis=1))
+    fillers: Bools = rows[:, 3] == _FILLER[3]
+    fillers[fillers] = (rows[fillers] == _FILLER).all(axis=1)
     return fillers
 
 
@@ -45,7 +48,7 @@ class OlimexParser(PacketParser):
         self._opening: tuple[U8, I64] | None = (np.empty((0, 17), np.uint8), np.empty(0, np.int64))
 
     def _sizes(self, rows: U8) -> ArrayLike:
-        return 17 * ((rows[:, 4:16:2] <= 3).all(axis=1) & (rows[:, 16] <= 0x0F))
+        return 17 * ((reduce(np.maximum, rows.T[4:16:2]) <= 3) & (rows[:, 16] <= 0x0F))
 
     def _counters(self, rows: U8) -> I64:
         return np.where(_is_filler(rows), NO_COUNTER, rows[:, 3].astype(np.int64))

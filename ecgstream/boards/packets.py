@@ -4,7 +4,6 @@ from abc import abstractmethod
 from typing import Literal
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from ecgstream.arrays import I32, I64, U8
@@ -56,15 +55,16 @@ class PacketParser(Parser):
     def _parse(self, data: bytes, final: bool) -> I32:
         length = len(data)
         padded = np.frombuffer(data + bytes(self.longest), np.uint8)
-        rows = sliding_window_view(padded, self.longest)[:length]
-        left = np.arange(length, 0, -1)
+        rows: U8 = np.ndarray((length, self.longest), np.uint8, padded, strides=(1, 1))
         opens = np.ones(length, np.bool_)
-        for place, byte in enumerate(self.marker):
-            opens &= (rows[:, place] == byte) | (left <= place)
-        sizes, counters = np.zeros(length, np.int64), np.full(length, NO_COUNTER)
-        sizes[opens] = self._sizes(rows[opens])
-        sizes[sizes > left] = 0
-        counters[sizes > 0] = self._counters(rows[sizes > 0])
+        for place, byte in enumerate(self.marker[:length]):  # one that is cut off counts
+            opens[: length - place] &= padded[place:length] == byte
+        offsets = np.flatnonzero(opens)
+        candidates = rows[offsets]
+        claimed = np.asarray(self._sizes(candidates))
+        sizes, counters = np.zeros((2, length), np.int64)
+        sizes[offsets] = np.where(offsets + claimed <= length, claimed, 0)
+        counters[offsets] = self._counters(candidates)
         starts, passed = np.empty((2, length), np.int64)
         shape = (self.longest, self.modulus or 1, self.lock, bool(self.marker))
         count, done = find_packets(
@@ -83,7 +83,7 @@ class PacketParser(Parser):
         first = self._last_counter is None
         lost = packets_in(passed, self.longest)
         if self.modulus:
-            before = np.insert(counters[:-1], 0, self._last_counter or 0)
+            before = np.concatenate(([self._last_counter or 0], counters[:-1]))
             counted = (counters - before - 1) % self.modulus
             # The bytes that were passed over tell how often the counter has wrapped at the least.
             wraps = np.rint((lost - counted) / self.modulus).clip(0).astype(np.int64)
@@ -108,8 +108,9 @@ def with_gaps(signals: I32, lost: I64) -> I32:
 
 def read_integers(fields: U8, width: int, order: Order, signed: bool) -> I64:
     """Rows of fields of `width` bytes, as integers shaped `(fields, rows)`."""
-    digits = fields.reshape(len(fields), fields.shape[1] // width, width).astype(np.int64)
-    values: I64 = (digits << _shifts(width, order)).sum(axis=2).T
+    values = np.zeros((fields.shape[1] // width, len(fields)), np.int64)
+    for place, shift in enumerate(_shifts(width, order)):
+        values |= fields.T[place::width].astype(np.int64) << shift
     sign = signed << 8 * width - 1
     return (values ^ sign) - sign
 
