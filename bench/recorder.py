@@ -1,11 +1,13 @@
-"""The recorder through a real pseudo-terminal: a hundred kills, and a week at full speed."""
+"""The recorder as a process on a virtual cable: a hundred kills, and a week at full speed."""
 
 import subprocess
 import sys
 import time
 import warnings
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,109 +15,161 @@ import numpy as np
 
 import ecgstream
 from bench.harness import Report
-from ecgstream.arrays import I32
+from ecgstream.arrays import I32, I64, Bools
+from ecgstream.boards.base import DROPPED
 from ecgstream.live.endpoints import Endpoint, open_endpoint
 from tests.signals import toy_ecg
 
-_FS, _SEGMENT_SAMPLES = 250, 500
-_KILLS, _WEEK_S = 100, 7 * 24 * 3600
-# Time for samples to cross the port and be encoded, before their segment counts as complete.
-_TRANSIT_S = 0.1
+_FS, _SEGMENT_S = 250, 2
+_SEGMENT_SAMPLES, _HOUR_SAMPLES = _SEGMENT_S * _FS, 3600 * _FS
+_KILLS, _WEEK_HOURS = 100, 7 * 24
+_BLOCK_SAMPLES, _PATIENCE_S = 300 * _FS, 60
+# The counter turns every 256 packets, and each loss takes in a turn.
+_LOSS_EVERY, _LOSS = 256 * 301, range(250, 261)
+
+_Child = subprocess.Popen[bytes]
 
 
-def _packets(samples: I32, first: int) -> bytes:
-    """OpenEEG P2 packets, whose 8-bit counter wraps every second."""
-    packets = np.zeros((len(samples), 17), np.uint8)
-    packets[:, :3], packets[:, 16] = (0xA5, 0x5A, 2), 1
-    packets[:, 3] = np.arange(first, first + len(samples)) % 256
+def _signal(places: I64) -> I32:
+    """A real ECG in 10 bits, again and again."""
+    return toy_ecg()[places % len(toy_ecg())] >> 1
+
+
+def _is_lost(places: I64) -> Bools:
+    phases = places % _LOSS_EVERY
+    return (phases >= _LOSS.start) & (phases < _LOSS.stop)
+
+
+def _send(cable: Endpoint, places: I64) -> None:
+    """Those samples, as the packets of an Olimex board."""
+    packets, samples = np.zeros((len(places), 17), np.uint8), _signal(places)
+    packets[:, :3], packets[:, 3], packets[:, 16] = (0xA5, 0x5A, 2), places % 256, 1
     packets[:, 4], packets[:, 5] = samples >> 8, samples & 0xFF
-    return packets.tobytes()
-
-
-def _signal(first: int, count: int) -> I32:
-    return toy_ecg()[np.arange(first, first + count) % len(toy_ecg())] >> 1
-
-
-def _send(cable: Endpoint, first: int, count: int) -> None:
-    data = memoryview(_packets(_signal(first, count), first))
-    while data:
-        data = data[cable.send(data[:65536]) :]
-        if data:
-            cable.receive(0.01, writing=True)
+    data = memoryview(packets.tobytes())
+    while data := data[cable.send(data) :]:
+        cable.receive(0.01, writing=True)
+        if not cable.ready:
+            sys.exit("the recorder has closed its port")
 
 
 @contextmanager
-def _recording(path: Path, *flags: str) -> Iterator[tuple[Endpoint, subprocess.Popen[bytes]]]:
-    with closing(open_endpoint()) as cable:
+def _recording(path: Path, use_socket: bool = False) -> Iterator[tuple[Endpoint, _Child]]:
+    with closing(open_endpoint(use_socket)) as cable:
         command = [sys.executable, "-m", "ecgstream", "record", cable.name, "-o", str(path)]
-        command += ["--force", "--board", "olimex", "--fs", str(_FS), "--leads", "1", *flags]
-        with subprocess.Popen(
-            command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-        ) as child:
+        command += ["--board=olimex", f"--fs={_FS}", "--leads=1", f"--segment-s={_SEGMENT_S}"]
+        log = path.with_suffix(".log")
+        with log.open("wb") as file, subprocess.Popen(command, stdout=file, stderr=file) as child:
             try:
-                while not cable.ready and child.poll() is None:
+                while not cable.ready:
                     cable.receive(0.01)
+                    if child.poll() is not None:
+                        sys.exit(f"the recorder did not start: {log.read_text()}")
                 yield cable, child
             finally:
                 child.kill()
 
 
-def _kill_once(path: Path, rng: np.random.Generator) -> bool:
-    """Whether a killed recorder's file holds, unchanged, every segment that was complete."""
-    path.unlink(missing_ok=True)
-    with _recording(path) as (cable, child):
-        sent, sent_at = 0, [(0.0, 0)]
-        until_s = None
-        while until_s is None or time.monotonic() < until_s:
-            count = int(rng.integers(1, 200))
-            _send(cable, sent, count)
-            sent += count
-            sent_at.append((time.monotonic(), sent))
-            time.sleep(rng.uniform(0, 0.004))
-            if until_s is None and path.exists():
-                until_s = time.monotonic() + rng.uniform(0.1, 0.4)
-        child.kill()
-    arrived = max(count for at_s, count in sent_at if at_s < until_s - _TRANSIT_S)
+def _samples_in(path: Path) -> I32:
+    if not path.exists():
+        return np.empty(0, np.int32)
     with warnings.catch_warnings(action="ignore"):
-        got = ecgstream.decode(path.read_bytes()).samples[:, 0]
-    complete = arrived - arrived % _SEGMENT_SAMPLES
-    return len(got) >= complete and np.array_equal(got, _signal(0, len(got)))
+        return ecgstream.decode(path.read_bytes()).samples[:, 0]
 
 
-def _resident_mb(process_id: int) -> float:
-    lines = Path(f"/proc/{process_id}/status").read_text().splitlines()
-    return next(int(line.split()[1]) for line in lines if line.startswith("VmRSS")) / 1000
+def _kill_once(folder: Path, seed: int) -> tuple[bool, bool]:
+    """Kill a recorder around the end of a segment, which may be its first.
+
+    Returns whether the file has all the segments before that one and nothing wrong, and whether it
+    has that one too. Those before have had up to Ts, the recorder's own deadline.
+    """
+    path, rng = folder / f"{seed}.ecgs", np.random.default_rng(seed)
+    complete = int(rng.choice([0, 1, 2, 14, 15, 16, 40])) * _SEGMENT_SAMPLES
+    before, after = complete + rng.integers(2, _SEGMENT_SAMPLES, 2) + (0, _SEGMENT_SAMPLES)
+    try:
+        with _recording(path) as (cable, _):
+            _send(cable, np.arange(before))
+            due_s = time.monotonic() + _SEGMENT_S
+            while len(_samples_in(path)) < complete and time.monotonic() < due_s:
+                time.sleep(0.02)
+            _send(cable, np.arange(before, after))
+            time.sleep(10 ** rng.uniform(-4, -1))
+        got = _samples_in(path)
+    except ecgstream.EcgStreamError:
+        return False, False
+    right = complete <= len(got) <= after and np.array_equal(got, _signal(np.arange(len(got))))
+    return right, len(got) > complete
 
 
-def _week(report: Report, path: Path) -> None:
-    hour, resident_mb = 3600 * _FS, []
-    with _recording(path, "--effort", "fast") as (cable, child):
-        for first in range(0, _WEEK_S * _FS, hour):
-            _send(cable, first, hour)
-            resident_mb.append(_resident_mb(child.pid))
-        while cable.unread():
-            time.sleep(0.05)
-        time.sleep(0.1)
+def kills(report: Report, folder: Path, count: int = _KILLS) -> None:
+    """Two at a time, since most of each is the start of a process."""
+    with ThreadPoolExecutor(2) as pool:
+        right, late = np.sum(list(pool.map(partial(_kill_once, folder), range(count))), axis=0)
+    report.figure("killed recorders whose file has every complete segment", right, count)
+    report.figure("kills before the frame that was under way was written", count - late, 1)
+    report.figure("kills after it", late, 1)
+
+
+def _resident_mb(child: _Child) -> float:
+    lines = Path(f"/proc/{child.pid}/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith("VmRSS")) * 1024 / 1e6
+
+
+class _Follower:
+    """Reads a file as it grows, and counts the samples that are missing, added or wrong."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._offset, self._decoder = path, 0, ecgstream.Decoder()
+        self.length = self.faults = 0
+
+    def read(self) -> None:
+        with suppress(FileNotFoundError), self._path.open("rb") as file:
+            file.seek(self._offset)
+            events = self._decoder.feed(file.read())
+            self._offset = file.tell()
+            if segments := [event for event in events if isinstance(event, ecgstream.Segment)]:
+                self._check(segments)
+
+    def _check(self, segments: list[ecgstream.Segment]) -> None:
+        places = np.concatenate([np.arange(s.start, s.start + len(s)) for s in segments])
+        got = np.concatenate([segment.samples[:, 0] for segment in segments])
+        expected = np.where(_is_lost(places), DROPPED, _signal(places))
+        self.faults += (got != expected).sum() + abs(
+            np.diff(places, prepend=self.length - 1) - 1
+        ).sum()
+        self.length = places[-1] + 1
+
+
+def week(report: Report, folder: Path, hours: int = _WEEK_HOURS) -> None:
+    """Over a loopback socket, because a pseudo-terminal passes only 4 kB at a time."""
+    path, length, resident_mb = folder / "week.ecgs", hours * _HOUR_SAMPLES, []
+    follower = _Follower(path)
+    with _recording(path, use_socket=True) as (cable, child):
+        for first in range(0, length, _BLOCK_SAMPLES):
+            places = np.arange(first, first + _BLOCK_SAMPLES)
+            _send(cable, places[~_is_lost(places)])
+            # Unlike a board, this one could outrun the encoder and overflow the backlog.
+            due_s = time.monotonic() + _PATIENCE_S
+            while follower.length < first - _SEGMENT_SAMPLES:
+                if time.monotonic() > due_s:
+                    sys.exit(f"the recorder's file has stopped at sample {follower.length}")
+                time.sleep(0.02)
+                follower.read()
+            resident_mb.append(_resident_mb(child))
+        cable.unplug()
+        while "disconnected" not in path.with_suffix(".log").read_text() and child.poll() is None:
+            time.sleep(0.1)
         child.terminate()
-        child.wait()
-    decoder, right = ecgstream.Decoder(), 0
-    with path.open("rb") as file:
-        while chunk := file.read(1 << 20):
-            for event in decoder.feed(chunk):
-                if isinstance(event, ecgstream.Segment):
-                    right += int((event.samples[:, 0] == _signal(event.start, len(event))).sum())
-    report.figure(
-        "a week: samples missing, wrong or out of place", _WEEK_S * _FS - right, at_most=0
-    )
-    report.figure("a week: memory on day 1, MB", max(resident_mb[:24]))
-    growth = max(resident_mb[-24:]) / max(resident_mb[:24])
-    report.figure("a week: memory on day 7 over day 1", growth, at_most=1.05)
+        report.figure("a week: the recorder's exit status", abs(child.wait()), at_most=0)
+    follower.read()
+    faults = follower.faults + abs(length - follower.length)
+    report.figure("a week: samples missing, wrong or out of place", faults, at_most=0)
+    first_mb, *_, last_mb = map(max, np.array_split(resident_mb, 7))
+    report.figure("a week: memory on day 1, MB", first_mb)
+    report.figure("a week: memory on day 7 over day 1", last_mb / first_mb, at_most=1.05)
 
 
 def measure(report: Report) -> None:
     """Linux only: it reads the recorder's memory from /proc."""
     with TemporaryDirectory() as folder:
-        path, rng = Path(folder, "heart.ecgs"), np.random.default_rng(0)
-        _week(report, path)
-        whole = sum(_kill_once(path, rng) for _ in range(_KILLS))
-        report.figure("killed recorders whose file has every complete segment", whole, _KILLS)
+        week(report, Path(folder))
+        kills(report, Path(folder))
