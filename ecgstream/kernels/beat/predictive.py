@@ -10,7 +10,6 @@ from ecgstream.kernels.beat.links import DECODED, LINK_BITS, add_links, code_lin
 from ecgstream.kernels.beat.segment import begin_segment, code_is_sound, start_code
 from ecgstream.kernels.beat.state import (
     BASE,
-    ERRORS,
     LEVELS,
     MARGIN,
     MIXED,
@@ -36,7 +35,9 @@ from ecgstream.kernels.beat.templates import EMPTY, MAX_VALUE, clear_fresh_slots
 from ecgstream.kernels.beat.track import code_beats
 from ecgstream.kernels.bits import bit_length, unzigzag, zigzag
 from ecgstream.kernels.jit import inline, kernel, step
+from ecgstream.kernels.lanes import Lanes, add_scaled, dot, load_lanes, slide, store_lanes, to_lanes
 from ecgstream.kernels.machine import narrow, unsigned, wide
+from ecgstream.kernels.range_coder import Coder
 from ecgstream.limits import SAMPLE_MAX, SAMPLE_MIN
 
 # Differences are clipped to this, so that sixteenths of them fit 32 bits and their squares 63.
@@ -46,20 +47,21 @@ MAX_TOLERANCE = 1 << 24
 
 
 @inline
-def _weighted(weights: I32, inputs: I32, count: int) -> int:
-    total = 0
-    for i in range(count):
-        total += weights[i] * inputs[i]
-    return total
+def _adapted(weights: Lanes, inputs: Lanes, error: int, energy: int) -> Lanes:
+    """A normalised LMS step. The energy counts only by its length in bits, to spare a division."""
+    gain_q16 = clamp(error >> bit_length(energy), -(1 << 30), 1 << 30)
+    return add_scaled(weights, inputs, gain_q16, _MAX_WEIGHT_Q16)
 
 
 @inline
-def _adapt(weights: I32, inputs: I32, count: int, error: int, energy: int) -> None:
-    """A normalised LMS step. The energy counts only by its length in bits, to spare a division."""
-    gain = narrow(clamp(error >> bit_length(energy), -(1 << 30), 1 << 30))
-    for i in range(count):
-        weight = narrow(weights[i] + ((gain * inputs[i] + 0x8000) >> 16))
-        weights[i] = min(max(weight, narrow(-_MAX_WEIGHT_Q16)), narrow(_MAX_WEIGHT_Q16))
+def _next_units(
+    stream: Record, coder: Coder, data: U8, expected_q10: int, units: int
+) -> tuple[Coder, int]:
+    coder, size = next_magnitude(stream, coder, data, SAMPLES, expected_q10, abs(units))
+    coder, negative = next_plain(stream, coder, data, wide(units < 0), wide(size > 0))
+    if size >= MAX_MAGNITUDE:  # it may have been cut short
+        stream.failed = True
+    return coder, (size ^ -negative) + negative
 
 
 @step
@@ -90,7 +92,7 @@ def _code_stretch(
 ) -> None:
     """Code samples `first` to `stop`. A beat's have a slot, whose template starts at `origin`."""
     stream, lead, work = memory.streams[0], memory.leads[index], memory.work
-    base, changes, decoded, inputs = work[BASE], work[LEVELS], work[SPARE], work[ERRORS]
+    base, changes, decoded = work[BASE], work[LEVELS], work[SPARE]
     means, spreads = (
         memory.templates[index, 0, max(slot, 0)],
         memory.templates[index, 1, max(slot, 0)],
@@ -100,63 +102,58 @@ def _code_stretch(
     recent_q8, usual_q8, level, replaced = lead.recent_q8, lead.usual_q8, lead.level, 0
     if slot >= 0:
         replaced = wide(means[MARGIN + first - origin - 1])
-    coder = take_coder(stream)
-    past_energy = _weighted(changes[first:], changes[first:], TAPS)
+    coder, mean_q4, age = take_coder(stream), lead.mean_q4, lead.age
+    taps, past = load_lanes(lead.taps, TAPS), load_lanes(changes[first:], TAPS)
+    past_energy, decoding = dot(past, past), stream.decoding
     for i in range(first, stop):
-        past, time = changes[i : i + TAPS], unsigned(MARGIN + i - origin)
-        first_q4 = clamp(
-            _weighted(lead.taps, past, TAPS) >> 12, -16 * _MAX_CHANGE, 16 * _MAX_CHANGE
-        )
-        last, before = wide(past[TAPS - 1]), wide(past[TAPS - 2])
-        inputs[0], inputs[1], inputs[2], inputs[3] = (
-            first_q4,
-            16 * last,
-            16 * before,
-            16 * past[TAPS - 3],
-        )
-        inputs[4] = inputs[5] = inputs[6] = 0
+        at, time = unsigned(i), unsigned(MARGIN + i - origin)
+        first_q4 = clamp(dot(taps, past) >> 12, -16 * _MAX_CHANGE, 16 * _MAX_CHANGE)
+        oldest, last = wide(changes[at]), wide(changes[unsigned(i + TAPS - 1)])
+        before, third = wide(changes[unsigned(i + TAPS - 2)]), wide(changes[unsigned(i + TAPS - 3)])
+        now_q4 = next_q4 = previous_q4 = 0
         # A derived lead is noise about a fixed level, which differences alone cannot show.
-        inputs[7] = clamp(16 * level - lead.mean_q4, -(usual_q8 >> 2), usual_q8 >> 2)
+        offset_q4 = clamp(16 * level - mean_q4, -(usual_q8 >> 2), usual_q8 >> 2)
         spread_q8, slope_q8 = (recent_q8 + usual_q8) >> 1, abs(last + before) << 8
         mixer = wide(slope_q8 > 3 * usual_q8 + 384) + wide(slope_q8 > 6 * usual_q8 + 768)
         if slot >= 0:
-            inputs[4], inputs[6] = wide(means[time]) << shift, replaced << shift
-            inputs[5] = wide(means[unsigned(MARGIN + i - origin + 1)]) << shift
-            mixer = 2 if abs(inputs[4]) * 32 > 3 * usual_q8 else mixer
+            now_q4, previous_q4 = wide(means[time]) << shift, replaced << shift
+            next_q4 = wide(means[unsigned(MARGIN + i - origin + 1)]) << shift
+            mixer = 2 if abs(wide(narrow(now_q4))) * 32 > 3 * usual_q8 else mixer
             if uses > 1:
                 around = (
                     spreads[unsigned(MARGIN + i - origin - 1)]
                     + spreads[unsigned(MARGIN + i - origin + 1)]
                 )
                 spread_q8 = (spread_q8 + ((2 * spreads[time] + around) << shift + 2)) >> 1
-        weights = lead.mixers[mixer]
-        mixed_q4 = clamp(
-            _weighted(weights, inputs, MIXED) >> 16, -16 * _MAX_CHANGE, 16 * _MAX_CHANGE
+        inputs = to_lanes(
+            (first_q4, 16 * last, 16 * before, 16 * third, now_q4, next_q4, previous_q4, offset_q4)
         )
-        predicted = base[i] + level + ((mixed_q4 + 8) >> 4)
-        units = 0 if stream.decoding else piece[i] - predicted
-        expected_q10 = 4 * spread_q8
-        if unit > 1:
-            units, expected_q10 = nearest(units, unit), expected_q10 // unit
-        coder, size = next_magnitude(stream, coder, data, SAMPLES, expected_q10, abs(units))
-        coder, negative = next_plain(stream, coder, data, wide(units < 0), wide(size > 0))
-        units = (size ^ -negative) + negative
-        if size >= MAX_MAGNITUDE:  # it may have been cut short
-            stream.failed = True
-        sample = clamp(predicted + units * unit, SAMPLE_MIN, SAMPLE_MAX)
-        change = clamp(sample - base[i] - level, -_MAX_CHANGE, _MAX_CHANGE)
-        decoded[i], changes[i + TAPS], level = sample, change, sample - base[i]
+        weights = load_lanes(lead.mixers[unsigned(mixer)], MIXED)
+        mixed_q4 = clamp(dot(weights, inputs) >> 16, -16 * _MAX_CHANGE, 16 * _MAX_CHANGE)
+        predicted = base[at] + level + ((mixed_q4 + 8) >> 4)
+        expected_q10 = 4 * spread_q8 // unit if unit > 1 else 4 * spread_q8
+        if decoding:
+            coder, units = _next_units(stream, coder, data, expected_q10, 0)
+            sample = clamp(predicted + units * unit, SAMPLE_MIN, SAMPLE_MAX)
+        elif unit > 1:
+            units = nearest(piece[at] - predicted, unit)
+            sample = clamp(predicted + units * unit, SAMPLE_MIN, SAMPLE_MAX)
+        else:
+            units, sample = piece[at] - predicted, wide(piece[at])
+        change = clamp(sample - base[at] - level, -_MAX_CHANGE, _MAX_CHANGE)
+        decoded[at], changes[unsigned(i + TAPS)], level = sample, change, sample - base[at]
 
         reach_q4, floor = (spread_q8 >> 3) + 1, (usual_q8 >> 4) * (usual_q8 >> 4) >> 6
         first_error_q4, error_q4 = 16 * change - first_q4, 16 * change - mixed_q4
-        eager = 2 if lead.age < 512 else 1 if lead.age < 2048 else 0
+        eager = 2 if age < 512 else 1 if age < 2048 else 0
         energy = past_energy + 4 * floor + 16
-        past_energy += change * change - past[0] * past[0]
-        _adapt(
-            lead.taps, past, TAPS, clamp(first_error_q4, -reach_q4, reach_q4) << 22 + eager, energy
+        past_energy += change * change - oldest * oldest
+        taps = _adapted(
+            taps, past, clamp(first_error_q4, -reach_q4, reach_q4) << 22 + eager, energy
         )
-        energy = _weighted(inputs, inputs, MIXED) + (floor << 9) + 4096
-        _adapt(weights, inputs, MIXED, clamp(error_q4, -reach_q4, reach_q4) << 28, energy)
+        past, energy = slide(past, change), dot(inputs, inputs) + (floor << 9) + 4096
+        weights = _adapted(weights, inputs, clamp(error_q4, -reach_q4, reach_q4) << 28, energy)
+        store_lanes(lead.mixers[unsigned(mixer)], weights)
         size_q4 = min(abs(error_q4), 8 * _MAX_CHANGE)
         if slot >= 0:
             replaced = wide(means[time])
@@ -166,9 +163,14 @@ def _code_stretch(
             spreads[time] += (target - spreads[time] + (1 << rate >> 1)) >> rate
         recent_q8 += (16 * size_q4 - recent_q8) >> 2
         usual_q8 += (16 * size_q4 - usual_q8) >> 5
-        lead.mean_q4 += (16 * level - lead.mean_q4 + 4) >> 3
-        lead.age += 1
+        mean_q4 += (16 * level - mean_q4 + 4) >> 3
+        age += 1
+        # Last, so that the filters work on while the processor mispredicts the coder's branches.
+        if not decoding:
+            coder = _next_units(stream, coder, data, expected_q10, units)[0]
     keep_coder(stream, coder)
+    store_lanes(lead.taps, taps)
+    lead.mean_q4, lead.age = mean_q4, age
     lead.recent_q8, lead.usual_q8, lead.level = recent_q8, usual_q8, level
 
 

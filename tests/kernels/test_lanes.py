@@ -1,0 +1,26 @@
+import numba
+import numpy as np
+
+from ecgstream.kernels.lanes import add_scaled, dot, load_lanes, slide, store_lanes, to_lanes
+
+
+@numba.njit
+def _all_at_once(weights, inputs, gain_q16, limit, out):
+    ours, theirs = load_lanes(weights, 16), load_lanes(inputs, 16)
+    store_lanes(out[0], add_scaled(ours, theirs, gain_q16, limit))
+    store_lanes(out[1], slide(theirs, gain_q16))
+    store_lanes(out[2], to_lanes((gain_q16 << 8, limit)))
+    return dot(ours, theirs)
+
+
+def test_lanes_do_what_64_bit_integers_do():
+    rng, out = np.random.default_rng(0), np.zeros((3, 16), np.int32)
+    for bits in (4, 16, 23, 31) * 20:
+        weights, inputs = rng.integers(-(1 << bits), 1 << bits, (2, 16))
+        gain_q16, limit = rng.integers(-(1 << 30), 1 << 30), rng.integers(1 << bits)
+        total = _all_at_once(weights.astype("i4"), inputs.astype("i4"), gain_q16, limit, out)
+        sums = (weights + ((inputs * gain_q16 + 0x8000) >> 16)).astype("i4")
+        assert total == weights @ inputs
+        assert out[0].tolist() == np.clip(sums, -limit, limit).tolist()
+        assert out[1].tolist() == [*inputs[1:], gain_q16]
+        assert out[2, :3].tolist() == [(gain_q16 << 8).astype("i4"), limit, 0]
