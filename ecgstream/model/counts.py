@@ -1,5 +1,6 @@
 """The one gate through which a caller's numbers become samples."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,16 @@ def to_signals(
     return signals
 
 
+def check_edited(signals: Sequence[I32]) -> None:
+    """Refuse what is neither a count nor a mark. A caller can change `Recording.samples`."""
+    for lead, signal in enumerate(signals):
+        if signal.size and (signal.min() < SAMPLE_MIN or signal.max() > SAMPLE_MAX):
+            is_mark = signal <= mark(max(GapCause))
+            wrong = (signal > SAMPLE_MAX) | ((signal < SAMPLE_MIN) & ~is_mark)
+            reason = "does not fit in 24 bits: an edit must stay in range, and leave the gaps alone"
+            _refuse(signal[:, np.newaxis], wrong[:, np.newaxis], reason, lead)
+
+
 def _columns(values: ArrayLike, what: str) -> NDArray[Any]:
     try:
         array = np.asarray(values)
@@ -56,8 +67,8 @@ def _missing(samples: ArrayLike, valid: ArrayLike | None, shape: tuple[int, ...]
     return missing
 
 
-def _refuse(values: NDArray[Any], wrong: Bools, reason: str) -> None:
+def _refuse(values: NDArray[Any], wrong: Bools, reason: str, first_lead: int = 0) -> None:
     if wrong.any():
         index, lead = np.unravel_index(np.argmax(wrong), wrong.shape)
         value = str(values[index, lead]).replace("nan", "NaN")
-        raise InputError(f"{value} at sample {index} of lead {lead} {reason}")
+        raise InputError(f"{value} at sample {index} of lead {first_lead + lead} {reason}")

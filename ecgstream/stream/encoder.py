@@ -14,7 +14,7 @@ from ecgstream.codecs.base import Batch, Codec
 from ecgstream.codecs.registry import DEFAULT_METHOD, settle_options
 from ecgstream.errors import InputError, OptionError
 from ecgstream.kernels.framing import FLAGGED, PLAIN, STANDALONE
-from ecgstream.model.counts import to_signals
+from ecgstream.model.counts import check_edited, to_signals
 from ecgstream.model.gaps import GapCause, gap_runs, has_gaps, is_valid, mark
 from ecgstream.model.lead import Lead, checked_fs, checked_leads, is_finite
 from ecgstream.model.metadata import Metadata
@@ -99,6 +99,7 @@ class Encoder:
             if valid is not None:
                 raise OptionError("a Recording has its own gaps: leave out valid")
             signals = block._signals
+            check_edited(signals)
         else:
             signals = list(to_signals(block, valid, _checked_cause(cause)))
         if signals and not len(signals[0]):

@@ -88,3 +88,14 @@ def test_a_huge_gap_is_refused_before_memory_is_taken():
     start = Encoder(5, method="dwt-rle").push(ONES)
     with pytest.raises(FormatError, match="too many"):
         ecgstream.decode(start + frame_standalone(bytes([END]) + pack_uint(1 << 40) + b"\0"))
+
+
+@pytest.mark.parametrize(("at", "change"), [(3, 1 << 24), (3, -(1 << 24)), (5, -1024), (5, 1024)])
+def test_a_recording_edited_out_of_range_or_in_a_gap_is_refused(at, change):
+    recording = ecgstream.Recording(np.ones((10, 2), int), 100, valid=np.arange(10) != 5)
+    recording.samples[:3] += 7
+    decoded = ecgstream.decode(ecgstream.encode(recording))
+    assert (decoded.samples[2:4, 1].tolist(), decoded.gaps) == ([8, 1], [ecgstream.Gap(5, 1)])
+    recording.samples[at : at + 1, 1] += change
+    with pytest.raises(InputError, match=f"at sample {at} of lead 1 does not fit in 24 bits"):
+        ecgstream.encode(recording)
