@@ -1,14 +1,12 @@
 """The receiver's end of a link: it puts frames back in order, and asks for those that it lacks."""
 
 import math
-import zlib
 from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from ecgstream.errors import FormatError
-from ecgstream.kernels.framing import FLAGGED_CHECK_MASK
 from ecgstream.limits import MAX_FRAME_BYTES
 from ecgstream.stream import frames
 from ecgstream.stream.events import End
@@ -230,10 +228,8 @@ class Inbox:
             self._held_bytes += len(new.wire)
 
     def _follows(self, frame: Opened) -> bool:
-        seed = self._reader._crc
-        if seed is None or frame.kind is not None or not self._segment:
-            return False
-        return zlib.crc32(frame.body, seed) ^ frame.check in (0, FLAGGED_CHECK_MASK)
+        may_follow = frame.kind is None and self._segment > 0
+        return may_follow and self._reader.would_follow(frame.body, frame.check)
 
     def _is_next(self, held: _Held) -> bool:
         if held.segment is None:

@@ -85,6 +85,12 @@ class FrameReader:
                 self._after_preamble = is_preamble
         return items
 
+    def would_follow(self, body: bytes, check: int) -> bool:
+        """Whether an unstuffed frame is the segment that depends on the last one."""
+        if self._crc is None:
+            return False
+        return zlib.crc32(body, self._crc) ^ check in (0, FLAGGED_CHECK_MASK)
+
     def close(self) -> list[Item]:
         """The End of a stream that was cut short. Refuses bytes that held no stream at all."""
         self.skipped_bytes += len(self._pending)
