@@ -66,7 +66,8 @@ class BeatCodec:
             if capped:
                 notes[first] = encode_capped(self.setup, self.bounds, job, self.mode, first)
             else:
-                job.run(self.mode, first, stop)
+                is_done = bool(contested[first]) and self.mode == PREDICTIVE  # by the last trial
+                job.run(self.mode, first + is_done, stop)
         self.setup.lap("beat encoding")
         return Payloads(job.out, job.spans[1:], notes)
 
