@@ -1,10 +1,26 @@
+import gc
 import os
+import subprocess
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
 import pytest
 
 from ecgstream.cli.main import run
+from tests.warm_up import SHARES
+
+
+def pytest_configure():
+    gc.set_threshold(100_000)  # as the commands do
+
+
+def pytest_sessionstart(session):
+    """Compile once, before the workers start. Each of them, and each child, would do it again."""
+    if session.config.getoption("numprocesses", None):
+        command, root = [sys.executable, "-m", "tests.warm_up"], session.config.rootpath
+        for process in [subprocess.Popen([*command, *share], cwd=root) for share in SHARES]:
+            process.wait()
 
 
 @pytest.fixture(scope="session")

@@ -5,6 +5,7 @@ outcomes. A fault ends it with a traceback that names the round, which that seed
 """
 
 import faulthandler
+import gc
 import json
 import os
 import subprocess
@@ -68,6 +69,7 @@ def check_words():
 
 def main(seed, *jobs):
     faulthandler.enable()
+    gc.set_threshold(100_000)  # compiling makes millions of objects
     check_words()
 
     from ecgstream import EcgStreamWarning
