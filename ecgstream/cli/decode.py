@@ -1,5 +1,6 @@
 """`ecgstream decode`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -41,7 +42,7 @@ def decode(
     check_target(output, force, path)
     with progress_bar() as progress, open_stream(path, workers) as file:
         source = file.source(stream, start_s or 0.0, end_s).chosen(LeadChoice(leads))
-        written = write(source, output, force, progress)
+        written = write(replace(source, files=(path,)), output, force, progress)
     say_notes(describe_omissions(source, output))
     names = [str(name) for name in written]
     show_figures({"output": names, **of_source(source), "decode_s": file.stages_s}, json)

@@ -79,7 +79,7 @@ def _codec_options(option: list[str] | None, **given: Any) -> CodecOptions:
     for setting in option or []:
         name, equals, value = setting.partition("=")
         name = name.replace("-", "_")
-        if not equals or name in ("fs", "leads", "start_time", "workers", *_CODEC_FLAGS):
+        if not equals or name in ("self", "fs", "leads", "start_time", "workers", *_CODEC_FLAGS):
             raise OptionError(f"--option takes NAME=VALUE for a method's option, not {setting!r}")
         codec[name] = value
     return codec

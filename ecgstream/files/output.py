@@ -61,11 +61,11 @@ class Outputs:
     """Creates files under hidden names. Leaving the block renames them; an error removes them.
 
     So does SIGTERM. The first file is renamed last, so that a header never points to files that
-    are not there.
+    are not there. Not even `force` replaces one of `inputs`.
     """
 
-    def __init__(self, force: bool) -> None:
-        self._force = force
+    def __init__(self, force: bool, inputs: Iterable[Path] = ()) -> None:
+        self._force, self._inputs = force, tuple(inputs)
         self._files: dict[Path, BinaryIO] = {}
         self._cleaning = contextlib.ExitStack()
 
@@ -75,7 +75,7 @@ class Outputs:
 
     def create(self, path: Path) -> BinaryIO:
         """A new file that will become `path`."""
-        check_target(path, self._force)
+        check_target(path, self._force, *self._inputs)
         hidden = hidden_name(path)
         self._cleaning.callback(self._discard, path, hidden)  # first, as a signal may come between
         try:

@@ -1,8 +1,9 @@
 """Opens any supported file."""
 
 import errno
+import math
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from importlib import import_module
@@ -15,7 +16,7 @@ from ecgstream.files.patient import screened
 from ecgstream.files.source import ReadOptions, Source, warn
 from ecgstream.limits import MAX_LEADS
 from ecgstream.model.choice import LeadChoice
-from ecgstream.model.lead import checked_fs
+from ecgstream.model.lead import Lead, checked_fs, microvolts_in
 from ecgstream.model.recording import Recording
 
 if TYPE_CHECKING:
@@ -66,6 +67,7 @@ def open_source(
                 source = screened(source, options.keep_patient)
                 if not source.length:
                     raise InputError("it is empty: there are no samples in it")
+            _check_unit(source.leads, options.choice)
             source = _at_rate(source, options.fs).chosen(options.choice)
             if len(source.leads) > MAX_LEADS:
                 raise InputError(
@@ -119,6 +121,17 @@ def _find(
     if not path.stat().st_size:
         raise InputError("it is empty")
     return path
+
+
+def _check_unit(leads: Sequence[Lead], choice: LeadChoice) -> None:
+    """--unit converts nothing, so a slip would make a bound in uV a thousand times too wide."""
+    for index, new in zip(choice.indices(leads), choice.describe(leads), strict=True):
+        old = leads[index]
+        scales = old.counts_per_uv, new.counts_per_uv
+        is_other_unit = microvolts_in(old.unit) != microvolts_in(new.unit)
+        if is_other_unit and scales[0] and scales[1] and not math.isclose(scales[0], scales[1]):
+            warn(f"the file says {old.unit}; the given {new.unit} is used, with no conversion")
+            return
 
 
 def _at_rate(source: Source, fs: float | None) -> Source:

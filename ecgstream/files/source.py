@@ -75,6 +75,8 @@ class ReadOptions:
                     checked_fs(fs)
         except InputError as error:
             raise OptionError(str(error)) from error
+        if not isinstance(self.choice.leads, str | None):
+            raise OptionError(f'leads is text, as "1,3-4" or "II,V5", not {self.choice.leads!r}')
         if self.decimal is not None and str(self.decimal).lower() not in DECIMAL_MARKS:
             raise OptionError(f"--decimal is point or comma, not {self.decimal!r}")
         if self.stream is not None and not (isinstance(self.stream, Integral) and self.stream > 0):
@@ -86,7 +88,7 @@ class Source:
     """`length` base samples, which `signals()` gives from the start each time that it is called.
 
     `patient` holds details that are kept out of `metadata`. `notes` say what was left out.
-    `files` are those that it is read from, besides the one that names it.
+    `files` are known to hold it, so no output may replace them.
     """
 
     fs: float

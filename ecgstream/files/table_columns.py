@@ -12,7 +12,7 @@ import numpy as np
 from ecgstream.errors import InputError
 from ecgstream.files import calibration
 from ecgstream.files.table_cells import bare, is_clock, is_gap, is_number, moment, number, numbers
-from ecgstream.files.table_layout import ALTERED_WATCH, Layout
+from ecgstream.files.table_layout import ALTERED_WATCH, Layout, split
 from ecgstream.model.lead import Lead, microvolts_in
 from ecgstream.model.recording import StartTime
 from ecgstream.text import from_spreadsheet_text
@@ -91,6 +91,10 @@ def find_columns(layout: Layout, fs: float | None) -> Columns:
             f"it has {len(layout.headings)} headings but rows of {width} cells: "
             "if commas mark decimals too, save it with ; between columns"
         )
+    for line in layout.preamble:
+        cells = split(line[:_LONGEST_HEADING], layout.separator)
+        if len(cells) == width and all(is_number(bare(cell)) for cell in cells):
+            columns.notes.append(f"{line[:40]!r} is above the headings, so it is read as no row")
     left_out = []
     for at in range(width):
         heading = layout.headings[at] if layout.headings else ""

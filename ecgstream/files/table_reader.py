@@ -82,6 +82,8 @@ def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
     fs, missing = _timing(columns, times, counter, options.fs or options.assumed_fs)
     check_gaps(sum(missing.values()), scales)
     notes = list(columns.notes)
+    if times.step and not (times.is_even or columns.fs or options.fs) and fs != options.assumed_fs:
+        notes.append(f"its times are uneven, so {fs:g} Hz is only a mean; --fs gives the true rate")
     if missing:
         notes.append(f"{sum(missing.values())} rows are missing in {len(missing)} places: gaps")
     if given.gain is not None:

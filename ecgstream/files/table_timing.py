@@ -20,7 +20,7 @@ class Timeline:
         self._last = np.empty(0)
         self._rows = self._steps = 0
         self._limit: float | None = None
-        self._modulus = self._span = self._largest = 0.0
+        self._modulus = self._highest = self._span = self._largest = 0.0
         self._smallest = math.inf
         self._jumps: dict[int, float] = {}
         self.back_at: int | None = None
@@ -32,9 +32,14 @@ class Timeline:
         first_row = self._rows + 1 - len(self._last)
         self._last, self._rows = values[-1:], self._rows + len(values)
         self.all_whole &= not (np.abs(values - np.rint(values)) > 0).any()
+        self._highest = float(np.fmax.reduce(values, initial=self._highest))
         if self._is_counter and (steps < 0).any():
-            highest = int(np.nanmax(values))
-            self._modulus = max(self._modulus, 1 << max(highest.bit_length(), 4))
+            # From 99 to 0, or from 1000 to 1, it counts in decimals. Else it has a width in bits.
+            period = 1 - float(np.nanmin(steps))
+            is_decimal = period % 10 == 0 and period - self._highest in (0, 1)
+            if is_decimal or self._highest > self._modulus:
+                bits = max(int(self._highest).bit_length(), 4)
+                self._modulus = period if is_decimal else 2.0 ** min(bits, 64)
             # Far from the top it has been reset, and says nothing of a loss.
             wraps = (steps < 0) & ((self._modulus <= 256) | (steps < -0.9 * self._modulus))
             steps = np.where(wraps, steps + self._modulus, np.where(steps < 0, np.nan, steps))

@@ -24,7 +24,9 @@ def check_suffix(path: Path) -> None:
 
 
 def check_stream_name(path: Path) -> None:
-    """Refuse to write a stream under a name that promises another format."""
+    """Refuse to write a stream under a name that promises another format, or a pipe."""
+    if str(path) == "-":
+        raise OptionError("a stream is read back to check it, so -o names a file, not -")
     if path.suffix.lower() in _WRITERS:
         raise OptionError(f"{path} would hold a stream: end it in .ecgs, and then decode that")
 
@@ -38,7 +40,7 @@ def write(
         raise InputError("the recording is empty: there are no samples to write")
     if path.parent.is_dir():
         check_room(path, source.length * frame_samples(source.leads))
-    with Outputs(force) as outputs:
+    with Outputs(force, source.files) as outputs:
         module = import_module(f"ecgstream.files.{_WRITERS[path.suffix.lower()]}")
         module.write(source, path, outputs, progress)
     return outputs.paths

@@ -134,6 +134,9 @@ def test_bad_samples_are_refused(cli, samples, cause):
         ("encode in.npy -o r.ecgs --fs 9 --decimal dot", "point or comma", 2),
         ("encode in.npy -o r.ecgs --fs 9 --stream 0", "counts from 1", 2),
         ("encode in.npy -o r.edf --fs 9", "end it in .ecgs", 2),
+        ("encode in.npy -o - --fs 9", "names a file", 2),
+        ("encode in.npy -o r.ecgs --fs 9 --option self=1", "a method's option", 2),
+        ("decode s.dat -o s.hea --force", "is the input", 2),
         ("batch . -o out --fs nan", "sample rate", 2),
         ("batch . -o out --decimal dot", "point or comma", 2),
         ("info s.ecgs --fs 0", "sample rate", 2),
@@ -166,7 +169,7 @@ def test_bad_calls_are_refused(cli, line, cause, status):
     Path("empty").touch()
     Path("taken.dat").write_text("keep")
     Path("other.ecgs").write_text("hello\n")
-    saved(described(2), "s.ecgs")
+    Path("s.dat").write_bytes(Path(saved(described(2), "s.ecgs")).read_bytes())
     assert_refused(cli, cause, *line.split(), status=status)
 
 

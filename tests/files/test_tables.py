@@ -153,6 +153,33 @@ def test_a_clock_passes_midnight_and_a_counter_wraps():
     assert counts(read(text, 250)) == [[252, 253, 254, None, None, 257, 258]]
 
 
+@pytest.mark.parametrize(("period", "lowest"), [(100, 0), (1000, 1), (256, 0), (1024, 0)])
+def test_a_counter_wraps_at_its_own_period(small_blocks, period, lowest):
+    rows = [row for row in range(3100) if row != 2 * period]
+    recording = read("n,v\n" + "".join(f"{row % period + lowest},7\n" for row in rows), 250)
+    assert (len(recording), recording.gaps) == (3100, [Gap(2 * period, 1, None, GapCause.DROPPED)])
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "remark"),
+    [
+        ("t,v\n" + "".join(f"{n / 250},1\n" for n in [0, *range(50)]), "", "only a mean"),
+        ("1,2\nlead,off\n3,4\n5,6\n", "--fs 9", "'1,2' is above the headings"),
+        ("ecg (uV)\n1\n", "--fs 9 --unit mV", "the file says uV; the given mV is used"),
+    ],
+    ids=["repeated time", "row above headings", "other unit"],
+)
+def test_what_could_be_read_otherwise_is_remarked_on(cli, text, flags, remark):
+    Path("t.csv").write_text(text)
+    outcome = cli("info", "t.csv", *flags.split())
+    assert (outcome.status, remark in outcome.err) == (0, True)
+
+
+def test_leads_are_chosen_by_text():
+    with pytest.raises(ecgstream.OptionError, match="leads is text"):
+        read(CLEAN, leads=[0])
+
+
 def test_gaps_in_a_table_with_no_time():
     assert counts(read('!\n1\n""\nnan\n2\n\n', 9)) == [[None, 1, None, None, 2]]
     assert counts(read("a,b\n1,2\n,\n3,\n,\n", 9)) == [[1, None, 3], [2, None, None]]
