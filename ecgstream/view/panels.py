@@ -102,10 +102,13 @@ def draw_panel(page: Figure, box: Box, pair: Pair, fit: Fit) -> None:
     paper.draw_gaps(axes, pair.trace, Lane(LEAD_IN_MM, 0, box.height))
 
 
-def error_text(fit: Fit, unit: str) -> str:
+def error_text(fit: Fit, pair: Pair) -> str:
     """The error's scale in words."""
+    unit, unknown = pair.trace.unit, np.isnan(pair.error.values)
+    if unknown.all():
+        return "nothing to compare"
     if not (square := fit.error_square):
-        return "no error"
+        return "no error where both have signal" if unknown.any() else "no error"
     if unit == "mV" and square < 1:
         square, unit = 1000 * square, "\u00b5V"
     return f"error: {square:g} {unit} a large square"

@@ -150,10 +150,13 @@ def draw_strip(axes: Axes, strip: Strip, scale: Scale) -> None:
 
 
 def draw_trace(axes: Axes, strip: Strip, scale: Scale, lane: Lane, colour: str = INK) -> None:
-    """The line alone, which breaks at each gap."""
+    """The line alone, which breaks at each gap. A sample with no neighbour is a dot."""
     x_mm = lane.left + np.arange(len(strip.values)) * MM_PER_S / strip.fs
     y_mm = lane.bottom + lane.height / 2 + (strip.values - scale.middle) * scale.mm_per_unit
     axes.plot(x_mm, y_mm, color=colour, **_PEN)
+    known = np.pad(~np.isnan(y_mm), 1)
+    if (lone := known[1:-1] & ~known[:-2] & ~known[2:]).any():
+        axes.plot(x_mm[lone], y_mm[lone], "o", color=colour, markersize=1, markeredgewidth=0)
 
 
 def draw_pulse(axes: Axes, scale: Scale, lane: Lane) -> None:

@@ -48,10 +48,15 @@ class _Excerpt:
     start_s: float
     trace: Recording
     original: Recording | None
+    asked_s: tuple[float, float]
 
     @property
     def row_starts_s(self) -> range:
-        return range(0, max(1, math.ceil((len(self.trace) - 0.5) / self.trace.fs)), ROW_S)
+        """Only rows that were asked for: at a low base rate, the excerpt reaches far beyond."""
+        from_s, to_s = (time_s - self.start_s for time_s in self.asked_s)
+        first_s = ROW_S * int(from_s / ROW_S)
+        stop_s = math.ceil(min(to_s - 1e-6, (len(self.trace) - 0.5) / self.trace.fs))
+        return range(first_s, max(first_s + 1, stop_s), ROW_S)
 
     def pair(self, index: int, from_s: float, length_s: float = ROW_S) -> Pair:
         return Pair.of(self.trace, self.original, index, from_s, from_s + length_s)
@@ -103,7 +108,7 @@ def draw_pages(
     ):
         remedy = "shorten it with --end, or choose --leads" + ("" if paged else ", or write a PDF")
         raise OptionError(f"that is {count} strips, and there is room for {most}: {remedy}")
-    excerpt = _Excerpt(*shown.excerpt(start_s, end_s))
+    excerpt = _Excerpt(*shown.excerpt(start_s, end_s), (start_s, end_s))
     rows = _twelve_lead_rows(excerpt, twelve) if twelve else _strip_rows(excerpt)
     width_mm, height_mm = A4_LANDSCAPE_MM
     groups = _shared_out(rows, height_mm - _TOP_MM - _BOTTOM_MM) if paged else [rows]
@@ -188,7 +193,7 @@ def _strip_rows(excerpt: _Excerpt) -> list[_Row]:
     def draw(name: str, from_s: float, pair: Pair, fit: Fit, page: Figure, top_mm: float) -> None:
         scales = str(fit.scale(pair))
         if pair.original is not None:
-            scales += f"    {panels.error_text(fit, pair.trace.unit)}"
+            scales += f"    {panels.error_text(fit, pair)}"
         _draw_caption(page, top_mm, name, excerpt.start_s + from_s, scales)
         box = Box(_LEFT_MM, top_mm + _CAPTION_MM, _WIDTH_MM, fit.total_mm)
         panels.draw_panel(page, box, pair, fit)

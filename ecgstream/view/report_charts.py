@@ -85,7 +85,7 @@ def beat_pictures(beats: list[DrawnBeat]) -> list[tuple[bytes, str]]:
         panels.draw_panel(page, paper.Box(0.5, 2.5, _BEAT_WIDTH_MM, fit.total_mm), pair, fit)
         at_mm = 0.5 + paper.LEAD_IN_MM + (drawn.beat.time_s - drawn.start_s) * paper.MM_PER_S
         paper.write(page, at_mm, 2.2, "\u25bc", size=6, ha="center")
-        scales = f"{fit.scale(pair)}; {panels.error_text(fit, pair.trace.unit)}"
+        scales = f"{fit.scale(pair)}; {panels.error_text(fit, pair)}"
         pictures.append((_svg(page), scales))
     return pictures
 

@@ -75,6 +75,30 @@ def test_a_tall_an_uncalibrated_and_a_faster_lead_each_state_their_scale():
         assert 0 < trace[:, 1].min() < trace[:, 1].max() < axes.get_ylim()[1]
 
 
+def test_a_sample_between_two_gaps_is_drawn():
+    valid = np.ones(360, bool)
+    valid[[89, 91, 358]] = False
+    [page] = drawn(stored("a.ecgs", Recording(synthetic_ecg(1), 360, valid=valid)))
+    [dots] = (line for line in page.axes[0].lines if line.get_marker() == "o")
+    assert dots.get_xdata() == pytest.approx([10 + 25 * at / 360 for at in (90, 359)])
+
+
+@pytest.mark.parametrize(
+    ("gap_s", "caption"),
+    [(None, "no error"), ((0, 1), "no error where both have signal"), ((0, 2), "to compare")],
+)
+def test_lost_signal_is_not_called_free_of_error(gap_s, caption):
+    [page] = drawn(stored("a.ecgs", ecg(2)), stored("b.ecgs", ecg(2, gap_s=gap_s)))
+    assert words(page).endswith(caption)
+
+
+def test_a_very_low_rate_gives_only_the_rows_that_were_asked_for():
+    data = ecgstream.encode([1, 2], 0.005, method="dwt-rle", segment_s=400)
+    Path("a.ecgs").write_bytes(data)
+    [page] = drawn("a.ecgs", start_s=60, end_s=80)
+    assert (len(page.axes), "from 0:01:00" in words(page)) == (2, True)
+
+
 def test_each_format_is_written_and_a_pdf_has_pages_of_a4(cli):
     name = stored("a.ecgs", ecg(70, [MARKUP]))
     for output in ("a.png", "a.svg"):
