@@ -30,6 +30,11 @@ COLUMNS = """() => {
     return [rows[0] ?? -1, rows.at(-1) ?? -1, blue > red && red > 150 ? 1 : 0];
   });
 }"""
+BLUE_PIXELS = """() => {
+  const canvas = document.getElementById("paper");
+  const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+  return data.filter((red, at) => at % 4 === 0 && data[at + 2] - red > 80).length;
+}"""
 
 
 def until(page, condition):
@@ -88,6 +93,13 @@ def test_a_file_is_drawn_to_scale_and_its_names_stay_text(page):
         assert abs((tops[:250] < tops[50] - PX_PER_MV / 2).sum() - PX_PER_S) <= 3
         assert (page.inner_text("#labels b"), page.inner_text("#title")) == (MARKUP, "<b>.ecgs")
         assert page.locator("img").count() == 0
+
+
+def test_the_original_shows_through_a_loss_that_fills_the_page(page):
+    with served(stored("a.ecgs", ecg(30)), stored("b.ecgs", ecg(30, gap_s=(0, 28)))) as url:
+        page.goto(url)
+        shows(page, "#labels", "Error")
+        assert page.evaluate(BLUE_PIXELS) > 500
 
 
 def test_one_can_scroll_and_zoom_through_a_day(page):

@@ -118,7 +118,9 @@ function refit() {
   const squares = lanePx() / SQUARE_PX;
   data.leads.forEach((found, index) => {
     const lead = state.leads[index], fit = (fits[index] ??= {});
-    const range = paper.rangeOf(found.trace), size = Math.abs(lead.per_count);
+    // Within a long loss, only the original has anything to draw.
+    const range = paper.rangeOf(found.trace) ?? paper.rangeOf(found.original ?? []);
+    const size = Math.abs(lead.per_count);
     if (!range) return;
     const wanted = (Math.max(range[1] - range[0], 4) * size) / Math.min(squares - 1, 8);
     // Zoomed out, a trace is a solid band, and would hide its neighbour if they overlapped.
