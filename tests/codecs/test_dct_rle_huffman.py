@@ -50,6 +50,16 @@ def test_the_wdd_limit_holds_and_a_looser_one_saves_bytes():
     assert measure_errors(original, decoded).rmse_uv <= 10
 
 
+def test_the_wdd_limit_is_on_the_waves_as_they_are_drawn():
+    upright, mirrored = (
+        round_trip(
+            Recording(sign * toy_ecg()[:3600], 360, [Lead("", sign * 200, 0, "mV")]), max_wdd=0.5
+        )
+        for sign in (1, -1)
+    )
+    assert abs(upright[1].samples + mirrored[1].samples).max() <= 1
+
+
 def test_without_beats_the_wdd_limit_becomes_one_on_prdn():
     samples = hard_signals(3600)["noise"]
     assert 5 < measure_errors(Recording(samples, 360), round_trip(samples, max_wdd=2)[1]).prdn <= 9

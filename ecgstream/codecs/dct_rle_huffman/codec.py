@@ -100,8 +100,11 @@ class DctRleHuffmanCodec:
         if rate >= LOWEST_RATE_HZ:
             analysed = resampled(signal, length_at_analysis_rate(len(signal), rate))
         uv_per_count = 1 / scale if (scale := self._leads[lead].counts_per_uv) else None
+        # Waves are read the way up that they are drawn, as `compare` reads them.
+        polarity = math.copysign(1, self._leads[lead].gain or 1)
+        upright = polarity * analysed
         by_wdd = self._max_wdd is not None and rate >= LOWEST_RATE_HZ
-        by_wdd = by_wdd and bool(pair_beats(analysed, analysed, uv_per_count).whole.any())
+        by_wdd = by_wdd and bool(pair_beats(upright, upright, uv_per_count).whole.any())
         allowed = self._allowed_squared_error(piece, lead, by_wdd)
         trace = analysed if rate > RATE_HZ else signal
         if (
@@ -130,8 +133,8 @@ class DctRleHuffmanCodec:
                 return False
             if self._max_wdd is None or not by_wdd:
                 return True
-            other = resampled(decoded - np.float64(mean), len(analysed))
-            return bool(pair_beats(analysed, other, uv_per_count).wdd() <= self._max_wdd)
+            other = polarity * resampled(decoded - np.float64(mean), len(analysed))
+            return bool(pair_beats(upright, other, uv_per_count).wdd() <= self._max_wdd)
 
         if self._steps is not None:
             code = max(1, int(np.searchsorted(STEPS, float(self._steps[lead]), "right")) - 1)
