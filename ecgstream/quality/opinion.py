@@ -77,7 +77,9 @@ def plan_sheets(
             copy = second if isinstance(second, Source) else second.source(options.stream)
             sheets += _cut_strips(source, copy, other, strips)
     if not sheets:
-        raise InputError(f"{original}: it has only gaps where the strips would be")
+        raise InputError(
+            f"{original}: it has only gaps where the strips would be: try more --strips, or --leads"
+        )
     chance = random.Random(seed)
     model = chance.choice(sheets)
     twice = (model.signals[0], model.signals[0])
@@ -116,10 +118,10 @@ def _cut_strips(original: Source, other: Source, name: str, strips: int) -> list
     for part, (index, start) in zip(parts, places, strict=True):
         ours, theirs = np.hstack(part) if part else np.empty((2, 0), np.int32)
         lead, start_s = original.leads[index], start / original.fs
-        if not is_valid(ours).any():
-            warn(f"the strip at {start_s:g} s is left out: the original has a gap there")
-            continue
         entry = KeyEntry("", name, lead.name or f"lead {index + 1}", start_s, "A")
+        if not is_valid(ours).any():
+            warn(f"{entry.lead} at {start_s:g} s is left out: the original has a gap there")
+            continue
         converted = np.rint(in_counts_of(lead, theirs, other.leads[index]))
         theirs = np.where(is_valid(theirs), converted.clip(SAMPLE_MIN, SAMPLE_MAX), theirs)
         sheets.append(Sheet(entry, rates[index], lead, (ours, theirs.astype(np.int32))))
