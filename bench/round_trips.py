@@ -2,9 +2,22 @@
 
 from statistics import mean
 
-from bench.harness import Report, mitdb_first_leads
+import ecgstream
+from bench.harness import MITDB_FS, Report, mitdb_first_leads
 from bench.trials import run
+from ecgstream.arrays import I16
+from ecgstream.codecs import segmented
 from ecgstream.codecs.registry import METHODS
+from ecgstream.quality.measures import measure_errors
+
+_MAX_RMS_COUNTS, _SEGMENT_S = 5, 2
+
+
+def _worst_segment_rms(samples: I16, method: str) -> float:
+    original = ecgstream.Recording(samples, MITDB_FS)
+    data = ecgstream.encode(original, method=method, max_rms=_MAX_RMS_COUNTS, segment_s=_SEGMENT_S)
+    errors = measure_errors(original, ecgstream.decode(data), _SEGMENT_S * MITDB_FS)
+    return errors.worst_segment_rms_counts
 
 
 def measure(report: Report) -> None:
@@ -15,3 +28,8 @@ def measure(report: Report) -> None:
         report.figure(f"{method}, mean CR", mean(trial.ratio for trial in trials))
         report.figure(f"{method}, mean PRDN", mean(trial.errors.prdn for trial in trials))
         report.figure(f"{method}, worst PRDN", max(trial.errors.prdn for trial in trials), None, 30)
+    for method in segmented.METHODS:
+        worst = max(_worst_segment_rms(samples, method) for samples in mitdb_first_leads().values())
+        report.figure(
+            f"{method} under max_rms, worst segment, counts", worst, None, _MAX_RMS_COUNTS
+        )

@@ -61,11 +61,12 @@ def test_a_constant_comes_back_exactly(method, samples):
     assert round_trip(samples, method=method)[0].samples[:, 0].tolist() == samples
 
 
-def test_max_rms_holds_on_every_segment_of_mit_bih(data_dir):
+def test_max_rms_holds_on_every_record_of_mit_bih(data_dir):
+    """The first two minutes; `python -m bench round_trips` does the whole of each."""
     headers = sorted((data_dir / "mitdb").glob("*.hea"))
     assert len(headers) == 48
     for header in headers:
-        samples = wfdb.rdrecord(header.with_suffix(""), physical=False).d_signal
+        samples = wfdb.rdrecord(header.with_suffix(""), physical=False, sampto=43200).d_signal
         for method in METHODS:
             decoded, _ = round_trip(samples, method=method, max_rms=5)
             assert worst_segment_rms(samples, decoded, 720) <= 5, (header.stem, method)
