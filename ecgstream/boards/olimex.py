@@ -48,7 +48,8 @@ class OlimexParser(PacketParser):
         self._opening: tuple[U8, I64] | None = (np.empty((0, 17), np.uint8), np.empty(0, np.int64))
 
     def _sizes(self, rows: U8) -> ArrayLike:
-        return 17 * ((reduce(np.maximum, rows.T[4:16:2]) <= 3) & (rows[:, 16] <= 0x0F))
+        highest: U8 = reduce(np.maximum, rows.T[4:16:2])
+        return 17 * ((highest <= 3) & (rows[:, 16] <= 0x0F))
 
     def _counters(self, rows: U8) -> I64:
         return np.where(_is_filler(rows), NO_COUNTER, rows[:, 3].astype(np.int64))

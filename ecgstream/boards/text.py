@@ -84,6 +84,11 @@ class TextParser(Parser):
         self._laid_out = False  # whether values, and not lead-off alone, have shown the layout
         self._last_digits = self._least_digits = 0
 
+    def _forget_opening(self) -> None:
+        self._opening: list[bytes] = []
+        self._rows: list[Fields] = []  # those of the opening lines that tell the layout
+        self._opening_bytes = self._opening_lead_off = self._rows_in_a_run = 0
+
     def restart(self, mid_packet: bool) -> None:
         super().restart(mid_packet)
         # A link that delivers in bursts can be quiet at first, and still start within a line.
@@ -184,11 +189,6 @@ class TextParser(Parser):
         )
         return self._open() if enough else self._gap(0)
 
-    def _forget_opening(self) -> None:
-        self._opening: list[bytes] = []
-        self._rows: list[Fields] = []  # those of the opening lines that tell the layout
-        self._opening_bytes = self._opening_lead_off = self._rows_in_a_run = 0
-
     def _open(self) -> I32:
         """Settle the layout, and read the lines that were held."""
         lines, rows = self._opening, self._rows
@@ -221,16 +221,18 @@ class TextParser(Parser):
 
     def _describe(self, labels: tuple[bytes, ...], rows: list[Fields]) -> None:
         titles = re.findall(rb"[^ \t,:]+", self._title) if _WORDS.fullmatch(self._title) else []
+        if len(titles) != len(labels) or any(map(_fields, titles)):  # "n/a,512" is a damaged line
+            titles = []
         # A printer that drops trailing zeros may show all its decimals only later.
         ahead = (_fields(line) for line in self.preview.splitlines()[1:-1] if b"." in line)
         rows, leads = rows + [row for row in ahead if _labels(row) == labels], []
         for column, label in enumerate(labels):
-            title = titles[column] if len(titles) == len(labels) else b"ch%d" % (column + 1)
+            title = titles[column] if titles else b"ch%d" % (column + 1)
             name = (label or title).strip()[: MAX_TEXT_BYTES // 3].decode(errors="replace")
             leads.append(Lead(name, _gain([row[column][1] for row in rows])))
         self.leads = tuple(leads)
         self._scales = np.array([lead.gain or 1.0 for lead in leads])
-        if len(titles) == len(labels) and not any(labels):
+        if titles and not any(labels):
             self.skipped_bytes -= len(self._title)
 
     def _expect(self, labels: tuple[bytes, ...]) -> None:
@@ -243,11 +245,16 @@ class TextParser(Parser):
 
     def _values(self, lines: bytes) -> I32:
         self._started = True
-        texts = np.array(self._line.findall(lines), np.bytes_).reshape(-1, self._line.groups)
-        texts, self._last_digits = texts[:, : len(self.leads)], len(texts[-1, 0])
+        columns = self._line.groups
+        if b":" in lines or b"=" in lines:
+            texts = np.ravel(self._line.findall(lines)).tolist()
+        else:
+            texts = lines.replace(b",", b" ").split()
         if b"ovf" in lines:  # Arduino's word for a float that is too large to print
-            texts[texts == b"ovf"] = b"nan"
-        exact = texts.astype(np.float64).clip(-1e9, 1e9) * self._scales
+            texts = [text.replace(b"ovf", b"nan") for text in texts]
+        self._last_digits = len(texts[-columns])
+        values = np.fromiter(map(float, texts), np.float64).reshape(-1, columns)
+        exact = values[:, : len(self.leads)].clip(-1e9, 1e9) * self._scales
         counts = np.rint(exact)
         if (np.abs(exact - counts) > 1e-6).any():
             self._doubt("decimals that the first lines lacked, or that do not fit, are rounded")
@@ -266,6 +273,9 @@ class TextTwin(Twin):
 
     def pack(self, samples: I32, numbers: I64) -> bytes:
         valid = is_valid(samples)
+        if valid.all():
+            line = b",".join([b"%d"] * samples.shape[1]) + b"\r\n"
+            return line * len(samples) % tuple(samples.ravel().tolist())
         cells = np.where(valid, samples.astype(np.bytes_), b"nan").tolist()
         return b"".join(
             b",".join(row) + b"\r\n" if some else b"!\r\n"

@@ -91,6 +91,7 @@ def test_41000_does_not_wrap():
         (b"Lead I: 1 Lead II: -2\nLead I: 3 Lead II: 4\n", ["Lead I", "Lead II"]),
         (b"Starting up now\necg,peak\n1,-2\n3,4\n", ["ecg", "peak"]),
         (b"ecg: peak:\n1 -2\n3 4\n", ["ecg", "peak"]),
+        (b"n/a,7\n1,-2\n3,4\n", ["ch1", "ch2"]),
         (b"7\n1,-2\n3,4\n", ["ch1", "ch2"]),
         (b"g:7,b:1\necg:1,b:-2\necg:3,b:4\n", ["ecg", "b"]),
     ],

@@ -57,6 +57,16 @@ def test_duration_leads_calibration_and_figures(cli, out, use_socket):
     assert figures["headroom"] < 1
 
 
+def test_gain_for_printed_decimals_is_told_what_a_count_is(cli, out):
+    def with_decimals(player):
+        player.twin.pack = lambda samples, _: b"512.00\n" * len(samples)
+
+    with virtual_board(toy_ecg()[:20], change=with_decimals) as port:
+        assert (
+            "a printed 1 is 100 counts" in cli("record", port, "-o", out, *AS_TEXT, "--gain=2").err
+        )
+
+
 def test_lead_off_travels_as_a_gap(cli, out):
     valid = np.ones(1000, bool)
     valid[300:420] = False
@@ -104,7 +114,10 @@ def test_second_recorder_is_refused_and_the_first_loses_nothing_even_when_killed
 
 
 def test_second_recorder_on_a_socket_is_refused(cli, out):
-    with virtual_board(toy_ecg(), use_socket=True) as name, closing(Port(name, 9600)) as first:
+    with (
+        virtual_board(toy_ecg(), use_socket=True, loop=True) as name,
+        closing(Port(name, 9600)) as first,
+    ):
         first.open()
         wait_until(lambda: first.read(0.1))
         assert "another program" in cli("record", name, "-o", out, *AS_TEXT).err
