@@ -116,8 +116,14 @@ def test_auto_recognises_a_free_running_board_without_sending_anything(record, n
     assert np.array_equal(got.samples, samples)
 
 
-@pytest.mark.parametrize("name", ["daisy", "chords", "bitalino"])
-def test_auto_asks_a_silent_board(record, name, monkeypatch):
+@pytest.mark.parametrize(
+    ("name", "reply"), [("daisy", b"OpenBCI"), ("chords", b"UNO-R3"), ("bitalino", b"BITalino")]
+)
+def test_auto_asks_a_silent_board(record, name, reply, monkeypatch):
+    def expect(port, pattern, timeout_s, wait=source.Port.expect):
+        return wait(port, pattern, timeout_s if reply in pattern else 0.1)
+
+    monkeypatch.setattr(source.Port, "expect", expect)  # the other boards' answers never come
     monkeypatch.setattr(detect, "_BOOT_S", 0.3)
     samples = signal_for(SETUPS[name], 300)
     with virtual_board(samples, SETUPS[name]) as port:

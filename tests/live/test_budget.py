@@ -1,14 +1,17 @@
 import itertools
+import os
 import re
 import subprocess
 import sys
+from contextlib import closing
 
+import numpy as np
 import pytest
 
 from ecgstream import Lead, OptionError
-from ecgstream.codecs.registry import DEFAULT_METHOD
 from ecgstream.live import budget
-from tests.live.rig import EXACT_CODEC
+from tests.boards.wire import SETUPS, packed, signal_for
+from tests.live.rig import DEADLINE_S, EXACT, EXACT_CODEC, Cable, decoded, process
 
 LEADS = [Lead()]
 
@@ -41,9 +44,27 @@ def test_machine_that_can_keep_no_ts():
         budget.enforce(360, LEADS, EXACT_CODEC, slow_machine(100))
 
 
-# With an empty cache, a kernel is compiled exactly when it gains a signature.
+def test_empty_cache_compilation_ends_before_the_port_is_opened(tmp_path):
+    cache, out = tmp_path / "cache", tmp_path / "out.ecgs"
+    samples = signal_for(SETUPS["olimex"], 1234)
+    settings = {"env": os.environ | {"NUMBA_CACHE_DIR": str(cache), "NUMBA_OPT": "0"}}
+    with (
+        closing(Cable()) as cable,
+        process("record", cable.name, "-o", out, "--board=olimex", *EXACT, **settings) as child,
+    ):
+        cable.await_host()
+        compiled = set(cache.rglob("*.nbc"))
+        cable.write(packed(SETUPS["olimex"], samples))
+        cable.await_reading()
+        cable.close()
+        assert child.wait(DEADLINE_S) == 0
+    assert set(cache.rglob("*.nbc")) == compiled != set()
+    assert np.array_equal(decoded(out).samples, samples)
+
+
+# The default method takes too long to compile afresh. Any kernel that would be gains a signature.
 WATCHED_RUN = """
-import gc, sys, threading
+import gc, threading
 import numpy as np
 from numba.core.dispatcher import Dispatcher
 from ecgstream import Recording
@@ -60,7 +81,7 @@ samples = synthetic_ecg(41, 250, leads=3) + 512
 valid = np.arange(len(samples)) % 3000 < 2900
 options = BoardOptions("olimex")
 with virtual_board(Recording(samples, 250, valid=valid), options) as port:
-    recorder = Recorder(port, options, {"method": sys.argv[1], "max_rms": 3})
+    recorder = Recorder(port, options, {"max_rms": 3})
     recorder.prepare()
     before = compiled()
     recorder.run([], threading.Event())
@@ -69,8 +90,7 @@ assert before and compiled() == before, compiled() - before
 """
 
 
-@pytest.mark.parametrize("method", sorted({"dwt-rle", DEFAULT_METHOD}))
-def test_empty_cache_compilation_ends_before_the_board_is_started(method, pytestconfig):
-    command = [sys.executable, "-c", WATCHED_RUN, method]
+def test_no_kernel_is_first_needed_after_the_board_is_started(pytestconfig):
+    command = [sys.executable, "-c", WATCHED_RUN]
     result = subprocess.run(command, capture_output=True, text=True, cwd=pytestconfig.rootpath)
     assert result.returncode == 0, result.stderr
