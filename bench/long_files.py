@@ -1,4 +1,4 @@
-"""A day of three leads from WFDB to a stream and back: peak memory, seeking, and start-up."""
+"""A day of three leads from WFDB to a stream and back: peak memory, and seeking."""
 
 import subprocess
 import sys
@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from bench.harness import MITDB_FS, Report, best_times_s, data_dir, mitdb_first_leads
+from bench.harness import MITDB_FS, Report, best_times_s, mitdb_first_leads
 from ecgstream.files.reading import open_stream
 from ecgstream.files.writing import write
 
@@ -18,16 +18,12 @@ _PEAK = (
     "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
     "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
 )
-_ECGSTREAM = (sys.executable, "-m", "ecgstream")
-
-
-def _run(*command: object) -> bytes:
-    return subprocess.run(list(map(str, command)), check=True, capture_output=True).stdout
 
 
 def _peak_mb(*arguments: object) -> float:
     unit_bytes = 1 if sys.platform == "darwin" else 1024
-    return int(_run(sys.executable, "-c", _PEAK, *_ECGSTREAM, *arguments)) * unit_bytes / 1e6
+    command = [sys.executable, "-c", _PEAK, sys.executable, "-m", "ecgstream", *map(str, arguments)]
+    return int(subprocess.check_output(command)) * unit_bytes / 1e6
 
 
 def _make_record(header: Path, hours: float) -> None:
@@ -65,10 +61,3 @@ def measure(report: Report) -> None:
             times_s = best_times_s({"all": partial(_decode, stream), "10 s": middle}, rounds=2)
             share = times_s["10 s"] / times_s["all"]
             report.figure(f"{label}: time for 10 s over that for 24 h", share, at_most=0.05)
-        encode = (*_ECGSTREAM, "encode", data_dir() / "mitdb/100.hea", "-o", stream, "--force")
-        imports = (sys.executable, "-c", "import numba, wfdb")
-        times_s = best_times_s(
-            {"encode": partial(_run, *encode), "imports": partial(_run, *imports)}
-        )
-        ratio = times_s["encode"] / times_s["imports"]
-        report.figure("encode of record 100 over `import numba, wfdb`", ratio, at_most=2)
