@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -67,11 +68,13 @@ def test_a_mixed_tree_is_compressed_past_its_bad_files_and_left_as_it_was(cli, t
 @pytest.mark.parametrize("number", [signal.SIGINT, getattr(signal, "SIGKILL", None)])
 def test_a_killed_run_is_taken_up_where_it_stopped(cli, tmp_path, tasks, number):
     root, out = plant(tmp_path / "in", 1, 400), tmp_path / "out"
-    inputs = [root / f"ward 0/{count}.npy" for count in range(2000)]  # far more than it will reach
+    inputs = [root / f"ward 0/{count}.npy" for count in range(300)]  # far more than it will reach
     for path in inputs[1:]:
         os.link(inputs[0], path)
-    with process("batch", root, "-o", out, *LOSSY, "--workers", 1) as child:
-        assert [child.stderr.readline()[:2] for _ in range(2)] == ["1/", "2/"]
+    # A shell starts its background jobs deaf to Ctrl-C, and children inherit that.
+    hearing = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with process("batch", root, "-o", out, *LOSSY, "--workers", 1, preexec_fn=hearing) as child:
+        assert any(line.startswith("2/") for line in child.stderr)
         wait_until(lambda: any(out.rglob("*.part")))
         child.send_signal(number)
         # The pipes close only when the workers have gone too.

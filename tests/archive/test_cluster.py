@@ -74,7 +74,9 @@ def test_an_address_with_no_scheduler_gets_one_line(cli, tmp_path, monkeypatch):
 
 
 def test_the_48_mit_bih_records_give_the_local_bytes_with_a_worker_killed(cli, tmp_path, data_dir):
-    root, out, flags = data_dir / "mitdb", tmp_path / "dask", ("--max-rms", "25uV")
+    # Each worker would spend a minute on compiling `beat`, which has no part in what is tested.
+    flags = ("--method", "dwt-rle", "--max-rms", "25uV", "--leads", "1")
+    root, out = data_dir / "mitdb", tmp_path / "dask"
     with (
         cluster(tmp_path) as (address, workers),
         process("batch", root, "-o", out, "--scheduler", address, *flags) as child,
