@@ -5,11 +5,13 @@ import sys
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
+from typing import get_type_hints
 
 from ecgstream.archive.task import Result, digest
 from ecgstream.errors import InputError
 
 NAME = ".ecgstream-batch.jsonl"
+_KINDS = get_type_hints(Result)
 
 
 class Journal:
@@ -26,7 +28,8 @@ class Journal:
             with suppress(LookupError, TypeError, ValueError):
                 entry = json.loads(line)
                 result = Result(**entry["result"])
-                self._known[result.input, entry["stamp"]] = result
+                if all(isinstance(getattr(result, name), kind) for name, kind in _KINDS.items()):
+                    self._known[result.input, entry["stamp"]] = result
         if not line.endswith(b"\n"):
             self._file.write(b"\n")
 

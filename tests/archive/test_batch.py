@@ -130,6 +130,9 @@ def test_an_output_is_kept_only_while_it_is_right(cli, tmp_path, tasks):
     os.truncate(out / journal.NAME, (out / journal.NAME).stat().st_size - 20)
     assert (run(*LOSSY), len(tasks)) == ((0, ["kept"] * 3), 1)
     assert (run(*LOSSY), tasks) == ((0, ["kept"] * 3), [])
+    edited = (out / journal.NAME).read_text().replace('"duration_s": 5.0', '"duration_s": "5"', 1)
+    (out / journal.NAME).write_text(edited)
+    assert (run(*LOSSY), len(tasks)) == ((0, ["kept"] * 3), 1)
     assert run(*LOSSY, "--max-rms", 9) == (1, ["failed"] * 3)
     assert "--force" in rows(out)["ward 0/0.npy"]["message"]
     assert snapshot(out, "*.ecgs") == first
