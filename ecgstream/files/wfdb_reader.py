@@ -155,7 +155,7 @@ def _place(header: Header, at: int, index: int, leads: Sequence[Lead]) -> _Place
     lead, factor = signal.lead, _gain(wanted) / _gain(signal.lead)
     shift = Fraction(wanted.baseline) - Fraction(lead.baseline) * factor
     reach = abs(factor) * largest_count(signal)
-    is_exact = (factor, shift) == (1, 0) or (
+    is_exact = (factor == 1 and shift == 0) or (
         factor.denominator == shift.denominator == 1
         and SAMPLE_MIN + reach <= shift <= SAMPLE_MAX - reach
     )
