@@ -67,10 +67,11 @@ class Player:
             self._play(round(playing.disconnect_at_s * self.fs))
             packet = self._packets(1)
             self._send(packet[: len(packet) // 2])
+            left_s = now_s()
             self._await_reading()
             endpoint.unplug()
-            left_s = now_s()
-            while now_s() < left_s + playing.away_s and not stop.is_set():
+            back_s = now_s() + playing.away_s
+            while now_s() < back_s and not stop.is_set():
                 time.sleep(_TICK_S)
             endpoint.plug()
             self.twin = self._board.twin(self._leads)
