@@ -1,5 +1,6 @@
 """Whole commands with a warm cache, beside the imports that they cannot do without."""
 
+import os
 import subprocess
 import sys
 from functools import partial
@@ -10,7 +11,9 @@ from bench.harness import Report, best_times_s, data_dir
 
 
 def _python(*arguments: object) -> None:
-    subprocess.run([sys.executable, *map(str, arguments)], check=True, capture_output=True)
+    environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}  # Python's cache is warm too
+    command = [sys.executable, *map(str, arguments)]
+    subprocess.run(command, check=True, capture_output=True, env=environment)
 
 
 def measure(report: Report) -> None:

@@ -40,22 +40,23 @@ def _root(
     """Compress ECG, live or from files, with a guaranteed error."""
 
 
-def build_app() -> typer.Typer:
+def build_app(commands: Sequence[str] = COMMANDS) -> typer.Typer:
     """The application. Help is plain text, because Rich's would double the time that it takes."""
     app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
     app.callback()(_root)
-    for name in COMMANDS:
+    for name in commands:
         app.command(name)(getattr(import_module(f"ecgstream.cli.{name}"), name))
     return app
 
 
 def run(arguments: Sequence[str]) -> int:
     """Run one command line, and return its exit status."""
+    named = [name for name in arguments[:1] if name in COMMANDS]  # building the rest takes time
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", EcgStreamWarning)
             warnings.showwarning = lambda message, *_, **__: say_warning(str(message))
-            status = build_app()(
+            status = build_app(named or COMMANDS)(
                 list(arguments) or ["--help"], prog_name="ecgstream", standalone_mode=False
             )
         return status if isinstance(status, int) else 0

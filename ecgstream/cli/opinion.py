@@ -2,15 +2,17 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ecgstream.cli import board_options as flags
 from ecgstream.cli.console import show_json, show_table
-from ecgstream.cli.file_options import Decimal, Stream
+from ecgstream.cli.file_options import with_read_options
 from ecgstream.cli.options import Force, Json
 from ecgstream.errors import OptionError
+
+if TYPE_CHECKING:
+    from ecgstream.files.source import ReadOptions
 
 _SCORE_COLUMNS = {
     "evaluators": "evaluators",
@@ -21,6 +23,7 @@ _SCORE_COLUMNS = {
 }
 
 
+@with_read_options(without=("bits", "keep_patient"))
 def opinion(
     files: Annotated[
         list[str],
@@ -47,13 +50,8 @@ def opinion(
     factor: Annotated[
         float, typer.Option("--factor", metavar="X", help="The weight of similarity in the score.")
     ] = 0.5,
-    fs: flags.Fs = None,
-    leads: flags.Leads = None,
-    gain: flags.Gain = None,
-    unit: flags.Unit = None,
-    baseline: flags.Baseline = None,
-    decimal: Decimal = None,
-    stream: Stream = None,
+    *,
+    reading: "ReadOptions",
     force: Force = False,
     json: Json = False,
 ) -> None:
@@ -64,8 +62,6 @@ def opinion(
     ecgstream opinion ANSWERS.csv... --key key.json
     """
     from ecgstream.files.output import check_target
-    from ecgstream.files.source import ReadOptions
-    from ecgstream.model.choice import LeadChoice
     from ecgstream.quality.opinion import plan_sheets, score_tables
 
     if output is None:
@@ -91,8 +87,7 @@ def opinion(
     for path in paths.values():
         for name in files:
             check_target(path, force, Path(name))
-    options = ReadOptions(fs, LeadChoice(leads, gain, unit, baseline), decimal, stream=stream)
-    sheets = plan_sheets(files[0], files[1:], options, strips, seed)
+    sheets = plan_sheets(files[0], files[1:], reading, strips, seed)
     write_sheets(sheets, output, paths["table"], key, force)
     figures = {name: str(path) for name, path in paths.items()} | {"pages": len(sheets)}
     if json:

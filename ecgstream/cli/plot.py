@@ -1,17 +1,21 @@
 """`ecgstream plot`."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ecgstream.cli import board_options as flags
 from ecgstream.cli.console import show
-from ecgstream.cli.file_options import Decimal, Input, Other, Stream, time_flag
+from ecgstream.cli.file_options import Input, Other, time_flag, with_read_options
 from ecgstream.cli.options import Force
 from ecgstream.cli.progress import progress_bar
 
+if TYPE_CHECKING:
+    from ecgstream.files.source import ReadOptions
 
+
+@with_read_options(without=("bits", "keep_patient"))
 def plot(
     name: Input,
     output: Annotated[
@@ -23,13 +27,8 @@ def plot(
     ] = None,
     end_s: Annotated[float | None, time_flag("--end", "Up to here; 10 s on, if not given.")] = None,
     layout: Annotated[str, typer.Option(metavar="NAME", help="auto, strips or 12-lead.")] = "auto",
-    fs: flags.Fs = None,
-    leads: flags.Leads = None,
-    gain: flags.Gain = None,
-    unit: flags.Unit = None,
-    baseline: flags.Baseline = None,
-    decimal: Decimal = None,
-    stream: Stream = None,
+    *,
+    reading: "ReadOptions",
     force: Force = False,
 ) -> None:
     """Draw a recording on ECG paper.
@@ -37,16 +36,14 @@ def plot(
     With OTHER, it draws OTHER over IN, with the error below. The flags describe IN.
     """
     from ecgstream.files.output import check_target
-    from ecgstream.files.source import ReadOptions
-    from ecgstream.model.choice import LeadChoice
     from ecgstream.view.inputs import open_shown
     from ecgstream.view.plots import write_plot
 
     for given in filter(None, (name, other)):
         check_target(output, force, Path(given))
-    choice = LeadChoice(leads, gain, unit, baseline)
-    with progress_bar() as progress:
-        options = ReadOptions(fs, choice, decimal, stream=stream, progress=progress)
-        with open_shown(name, other, options) as shown:
-            write_plot(shown, output, start_s or 0.0, end_s, layout, force, progress)
+    with (
+        progress_bar() as progress,
+        open_shown(name, other, replace(reading, progress=progress)) as shown,
+    ):
+        write_plot(shown, output, start_s or 0.0, end_s, layout, force, progress)
     show(str(output))

@@ -1,19 +1,22 @@
 """`ecgstream report`."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ecgstream.cli import board_options as flags
 from ecgstream.cli.console import show_json, show_table
-from ecgstream.cli.file_options import Decimal, Input, Stream
+from ecgstream.cli.file_options import Input, with_read_options
 from ecgstream.cli.options import CodecOptions, Force, Json, with_codec_options
 from ecgstream.cli.progress import progress_bar
 
+if TYPE_CHECKING:
+    from ecgstream.files.source import ReadOptions
+
 
 @with_codec_options
+@with_read_options(without=("keep_patient",))
 def report(
     name: Input,
     codec: CodecOptions,
@@ -24,32 +27,25 @@ def report(
     minutes: Annotated[
         float, typer.Option(metavar="N", help="How much of a longer recording to measure.")
     ] = 30.0,
-    fs: flags.Fs = None,
-    leads: flags.Leads = None,
-    gain: flags.Gain = None,
-    unit: flags.Unit = None,
-    baseline: flags.Baseline = None,
-    bits: flags.Bits = None,
-    decimal: Decimal = None,
-    stream: Stream = None,
+    *,
+    reading: "ReadOptions",
     force: Force = False,
     json: Json = False,
 ) -> None:
     """Write a page on which setting suits a recording. Bounds that you give are tried as well."""
     from ecgstream.files.output import Outputs, check_target
     from ecgstream.files.reading import open_source
-    from ecgstream.files.source import ReadOptions
-    from ecgstream.model.choice import LeadChoice
     from ecgstream.quality.survey import survey
     from ecgstream.view.report import advice, report_html
 
     output = output or Path(f"{Path(name).stem}-report.html")
     check_target(output, force, Path(name))
-    choice = LeadChoice(leads, gain, unit, baseline, bits)
-    with progress_bar() as progress:
-        options = ReadOptions(fs, choice, decimal, stream=stream, progress=progress)
-        with open_source(name, options) as source:
-            found = survey(source, codec, minutes, progress)
+    with (
+        progress_bar() as progress,
+        open_source(name, replace(reading, progress=progress)) as source,
+    ):
+        check_target(output, force, *source.files)
+        found = survey(source, codec, minutes, progress)
     with Outputs(force) as outputs:
         outputs.create(output).write(report_html(found, Path(name).name).encode())
     if not json:

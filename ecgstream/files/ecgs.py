@@ -8,7 +8,6 @@ from datetime import date, datetime, time, timedelta
 from typing import BinaryIO
 
 from ecgstream.errors import FormatError, InputError, OptionError
-from ecgstream.files.kinds import is_stream as is_stream
 from ecgstream.files.source import (
     Signals,
     Source,
