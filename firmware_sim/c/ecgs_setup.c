@@ -85,6 +85,7 @@ static bool is_decimal(ecgs_decimal decimal) {
 
 static bool is_bound(const ecgs_bound *bound) {
     const int64_t limit = INT64_C(1000000000000);
+    if (!bound->unit) return !bound->value.digits; /* a forgotten unit must not drop the bound */
     return (unsigned)bound->unit <= ECGS_MICROVOLTS && bound->value.digits >= 0 &&
            is_decimal(bound->value) && product(1, ecgs_bound_number(bound), ONE, 1, limit) < limit;
 }
@@ -202,6 +203,7 @@ size_t ecgs_size(const ecgs_config *config) {
 ecgs_status ecgs_init(ecgs_encoder **encoder, void *memory, size_t size, const ecgs_config *config,
                       ecgs_write *write, void *user) {
     Encoder settled, *e = memory;
+    if (!encoder) return ECGS_BAD_CONFIG;
     ecgs_status status = write ? settle(&settled, config) : ECGS_BAD_CONFIG;
     *encoder = NULL;
     if (status != ECGS_OK) return status;

@@ -81,7 +81,8 @@ typedef struct {
 } Track;
 
 typedef struct ecgs_encoder {
-    bool learning, failed, fast, exact, wants_gains, restart_next, short_seen, finished;
+    bool learning, failed, fast, exact, wants_gains, short_seen, finished;
+    volatile bool restart_next;
     uint8_t mode, chosen_mode;
 
     /* The payload. `data` and `room` are the part of it that the coder in use may write. */

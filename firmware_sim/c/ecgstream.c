@@ -53,11 +53,12 @@ static uint8_t better_mode(Encoder *e) {
 }
 
 static void emit(Encoder *e, int32_t length, Gaps gaps) {
-    bool restart = e->restart_next || e->until_restart == 0;
+    bool restart = e->until_restart == 0;
+    /* Cleared only once seen, and before the work, so that no request of an interrupt is lost. */
+    if (e->restart_next) restart = true, e->restart_next = false;
     e->until_restart = (e->until_restart ? e->until_restart : e->config->restart_segments) - 1;
     if (restart && !e->exact) e->chosen_mode = better_mode(e);
     ecgs_write_segment(e, restart, length, gaps, ecgs_run(e, e->chosen_mode, restart));
-    e->restart_next = false;
     e->short_seen = length < e->longest;
     e->segments++;
     e->samples += (uint64_t)length;
@@ -66,7 +67,7 @@ static void emit(Encoder *e, int32_t length, Gaps gaps) {
 ecgs_status ecgs_encode(ecgs_encoder *e, ecgs_sample *samples, uint32_t length,
                         const ecgs_gap *gap_list, size_t gap_count) {
     Gaps gaps = {gap_list, gap_count};
-    if (e->finished || e->short_seen) return ECGS_ENDED;
+    if (!e || e->finished || e->short_seen) return ECGS_ENDED;
     if (!samples || length < 1 || length > (uint32_t)e->longest) return ECGS_BAD_LENGTH;
     if ((gap_count && !gap_list) || !gaps_are_sound(e, gaps, length)) return ECGS_BAD_GAP;
     for (int i = 0; i < lead_count(e); i++)
@@ -83,10 +84,12 @@ ecgs_status ecgs_encode(ecgs_encoder *e, ecgs_sample *samples, uint32_t length,
     return ECGS_OK;
 }
 
-void ecgs_restart(ecgs_encoder *e) { e->restart_next = true; }
+void ecgs_restart(ecgs_encoder *e) {
+    if (e) e->restart_next = true;
+}
 
 void ecgs_finish(ecgs_encoder *e) {
-    if (e->finished) return;
+    if (!e || e->finished) return;
     if (e->segments == 0) emit(e, 0, (Gaps){NULL, 0}); /* only a segment can carry the header */
     ecgs_write_end(e);
     e->finished = true;

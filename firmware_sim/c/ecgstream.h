@@ -23,13 +23,13 @@ typedef int32_t ecgs_sample; /* from -2^23 to 2^24 - 1 */
 
 typedef enum {
     ECGS_OK,
-    ECGS_BAD_CONFIG, /* a field is outside its limits */
+    ECGS_BAD_CONFIG, /* a field is outside its limits, or a bound has a value but no unit */
     ECGS_NO_GAIN,    /* a bound is in microvolts, but a lead is not calibrated in volts */
     ECGS_BAD_MEMORY, /* smaller than ecgs_size says, or not aligned to 8 bytes */
     ECGS_BAD_LENGTH, /* no samples, or more than a segment */
     ECGS_BAD_SAMPLE, /* a sample outside a gap has more than 24 bits */
     ECGS_BAD_GAP,    /* empty, out of order, overlapping, or outside the segment or the leads */
-    ECGS_ENDED       /* a short segment or ecgs_finish has ended the stream */
+    ECGS_ENDED       /* a short segment or ecgs_finish has ended the stream, or ecgs_init failed */
 } ecgs_status;
 
 /* digits / 10^places, with at most 17 digits: {513625, 3} is 513.625. */
@@ -94,7 +94,8 @@ typedef struct ecgs_encoder ecgs_encoder;
 /* The bytes of memory that an encoder needs, or 0 if ecgs_init would refuse the configuration. */
 size_t ecgs_size(const ecgs_config *config);
 
-/* Starts a stream. `memory`, `config` and what it points to must last, unchanged, as long. */
+/* Starts a stream. `memory`, `config` and what it points to must last, unchanged, as long.
+ * If it is refused, `*encoder` is NULL, which the other calls take as a stream that has ended. */
 ecgs_status ecgs_init(ecgs_encoder **encoder, void *memory, size_t size, const ecgs_config *config,
                       ecgs_write *write, void *user);
 
@@ -105,7 +106,8 @@ ecgs_status ecgs_init(ecgs_encoder **encoder, void *memory, size_t size, const e
 ecgs_status ecgs_encode(ecgs_encoder *encoder, ecgs_sample *samples, uint32_t length,
                         const ecgs_gap *gaps, size_t gap_count);
 
-/* Makes the next segment a restart point. The regular ones stay where they are. */
+/* Makes the next segment a restart point. The regular ones stay where they are.
+ * This call alone may come from an interrupt, or from `write`, while ecgs_encode is at work. */
 void ecgs_restart(ecgs_encoder *encoder);
 
 /* Writes the end of the stream. Later calls write nothing. */

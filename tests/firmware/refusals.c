@@ -31,6 +31,11 @@ static void configurations(void) {
     ecgs_config c;
     ecgs_lead leads[2] = {{.unit = "mV", .gain = {200, 0}}, {.unit = "mmHg", .gain = {200, 0}}};
     CHECK(start(NULL) == ECGS_BAD_CONFIG && !e && ecgs_size(NULL) == 0);
+    ecgs_restart(e);
+    ecgs_finish(e);
+    CHECK(ecgs_encode(e, (ecgs_sample[16]){0}, 8, NULL, 0) == ECGS_ENDED && written == 0);
+    CHECK(ecgs_init(NULL, memory, sizeof memory, &GOOD, count, NULL) == ECGS_BAD_CONFIG);
+    CONFIG_GIVES(c.max_rms.value.digits = 5, ECGS_BAD_CONFIG);
     CONFIG_GIVES(c.lead_count = 0, ECGS_BAD_CONFIG);
     CONFIG_GIVES(c.lead_count = 65, ECGS_BAD_CONFIG);
     CONFIG_GIVES(c.segment_samples = 0, ECGS_BAD_CONFIG);

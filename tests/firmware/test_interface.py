@@ -44,6 +44,13 @@ def test_wrong_calls_are_refused(library, tmp_path):
     assert output(tmp_path / "run") == b""
 
 
+def test_samples_are_counted_past_32_bits_and_a_request_during_a_frame_is_kept(library, tmp_path):
+    output(*COMPILE, Path(__file__).with_name("long_run.c"), library, "-o", tmp_path / "run")
+    events = ecgstream.Decoder().feed(output(tmp_path / "run"))
+    last = [event for event in events if isinstance(event, Recording)][-1]
+    assert (last.start, last.samples[:, 0].tolist()) == (4100 << 20, [5, -6, 7])
+
+
 def test_the_manual_s_example_runs(library, tmp_path):
     manual = (Path(__file__).parents[2] / "docs" / "firmware.md").read_text()
     (tmp_path / "example.c").write_text(re.search(r"```c\n(.*?)```", manual, re.DOTALL)[1])
