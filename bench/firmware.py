@@ -112,7 +112,7 @@ def measure(report: Report) -> None:
             "RAM with buffers and stack, bytes": (max(run.ram_bytes for run in runs), 24 << 10),
             "stack used, bytes": (max(run.stack_bytes for run in runs), None),
             f"instructions a sample, {len(runs)} records": (counts.mean(), TARGETS.get(setting)),
-            "the same, worst record": (counts.mean(axis=1).max(), None),
+            "the same, worst record": (counts.mean(axis=1).max(), TARGETS.get(setting)),
             "the same, worst segment": (counts.max(), None),
             "cost model's error, mean of unseen records, %": (np.mean(errors), None),
             "the same, worst record, %": (max(errors), 15),

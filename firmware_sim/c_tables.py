@@ -2,7 +2,9 @@
 
 import textwrap
 import zlib
+from itertools import groupby
 from pathlib import Path
+from statistics import mode
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -57,8 +59,18 @@ def _array(kind: str, name: str, values: ArrayLike) -> str:
     return _block(f"static const {kind} {name}[] =", [str(v) for v in np.ravel(values)])
 
 
+def _packed(models: list[int], usual: int) -> list[int]:
+    """A run of the usual value becomes its length, which is below every model."""
+    packed: list[int] = []
+    for is_usual, group in groupby(models, usual.__eq__):
+        run = list(group)
+        packed += [len(run)] if is_usual else run
+    return packed
+
+
 def header_text() -> str:
     """What the header must hold."""
+    models = list(tables.MODELS)
     constants = {
         name.lstrip("_"): getattr(module, name)
         for module, names in _CONSTANTS.items()
@@ -71,6 +83,8 @@ def header_text() -> str:
         "END_RECORD": frames.END,
         "SHORT_FLAG": frames.SHORT,
         "GAPS_FLAG": frames.HAS_GAPS,
+        "USUAL_MODEL": mode(models),
+        "LEAST_MODEL": min(models),
     }
     ones = 0xFFFFFFFF
     nibbles = [f"{zlib.crc32(bytes([i << 4]), ones) ^ ones:#010x}" for i in range(16)]
@@ -90,7 +104,8 @@ def header_text() -> str:
         _array("int16_t", "BITS_Q8", match._BITS_Q8),
         _array("int16_t", "SINE_Q14", hum.SINE_Q14),
         _array("int16_t", "WEIGHTS", tables.WEIGHTS),
-        _array("uint16_t", "FIRST_MODELS", tables.MODELS),
+        "/* The first models. A number below LEAST_MODEL stands for so many of USUAL_MODEL. */",
+        _array("uint16_t", "PACKED_MODELS", _packed(models, mode(models))),
         "#endif\n",
     ]
     return "\n".join(parts)

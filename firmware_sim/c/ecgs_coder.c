@@ -11,13 +11,12 @@ static void carry(Encoder *e) {
 }
 
 static void shift_out(Encoder *e) {
-    Coder *coder = &e->coder;
+    Coder coder = e->coder;
     do {
-        if (e->learning && coder->at < e->room) e->data[coder->at] = (uint8_t)(coder->low >> 24);
-        coder->low <<= 8;
-        coder->width <<= 8;
-        coder->at++;
-    } while (coder->width < BOTTOM);
+        if (e->learning && coder.at < e->room) e->data[coder.at] = (uint8_t)(coder.low >> 24);
+        coder = (Coder){coder.low << 8, coder.width << 8, coder.at + 1};
+    } while (coder.width < BOTTOM);
+    e->coder.low = coder.low, e->coder.width = coder.width, e->coder.at = coder.at;
 }
 
 INLINE void narrow_to(Encoder *e, uint32_t offset, uint32_t width) {
@@ -39,15 +38,12 @@ int32_t ecgs_finish_code(Encoder *e) {
     return at;
 }
 
-INLINE void put_bit(Encoder *e, uint16_t *model, bool bit, int rate, bool learning) {
-    uint32_t zero = *model, split = (e->coder.width >> 15) * (zero >> 1);
-    if (learning)
-        *model = (uint16_t)(bit ? zero - (zero >> rate) : zero + ((0xFFFF - zero) >> rate));
-    narrow_to(e, bit ? split : 0, bit ? e->coder.width - split : split);
-}
-
 void ecgs_put_bit(Encoder *e, int model, bool bit, int rate) {
-    put_bit(e, e->models + model, bit, rate, e->learning);
+    uint32_t zero = e->models[model], split = (e->coder.width >> 15) * (zero >> 1);
+    if (e->learning)
+        e->models[model] =
+            (uint16_t)(bit ? zero - (zero >> rate) : zero + ((0xFFFF - zero) >> rate));
+    narrow_to(e, bit ? split : 0, bit ? e->coder.width - split : split);
 }
 
 void ecgs_put_plain(Encoder *e, uint32_t value, int count) {
@@ -86,23 +82,48 @@ void ecgs_put_unsigned(Encoder *e, int table, int32_t expected_q10, int32_t valu
     if (plain_bits) ecgs_put_plain(e, (uint32_t)value, plain_bits);
 }
 
+/* narrow_to, for a range that is held in registers. */
+INLINE void narrow_held(Encoder *e, uint32_t *low, uint32_t *width, uint32_t offset) {
+    if ((*low += offset) < offset) carry(e);
+    if (*width >= BOTTOM) return;
+    e->coder.low = *low, e->coder.width = *width;
+    shift_out(e);
+    *low = e->coder.low, *width = e->coder.width;
+}
+
 /* ecgs_put_signed for PREDICTIVE, made for speed. 2^more_plain_bits scales what is expected. */
 void ecgs_put_sample(Encoder *e, int32_t units, int32_t expected_q10, int more_plain_bits) {
     int plain_bits, first = first_model(SAMPLES, expected_q10, &plain_bits);
     plain_bits += more_plain_bits;
     uint32_t size = (uint32_t)abs32(units), high = size >> plain_bits;
-    if (high < PLACES) {
-        uint16_t *model = e->models + first, *last = model + high;
-        if (high) do
-                put_bit(e, model, 1, NUMBER_RATE, true);
-            while (++model != last);
-        put_bit(e, model, 0, NUMBER_RATE, true);
-    } else {
+    if (high >= PLACES || plain_bits > 8) {
         put_unary(e, first, high);
+        ecgs_put_plain(e, size, plain_bits);
+        ecgs_put_plain(e, units < 0, units != 0);
+        return;
     }
-    if (plain_bits) ecgs_put_plain(e, size, plain_bits);
-    uint32_t half = e->coder.width >> 1;
-    if (units) narrow_to(e, half & (uint32_t)(units >> 31), half);
+    uint32_t low = e->coder.low, width = e->coder.width, zero;
+    uint16_t *model = e->models + first;
+    if (high) do {
+            zero = *model;
+            uint32_t split = (width >> 15) * (zero >> 1);
+            *model++ = (uint16_t)(zero - (zero >> NUMBER_RATE));
+            width -= split;
+            narrow_held(e, &low, &width, split);
+        } while (--high);
+    zero = *model;
+    *model = (uint16_t)(zero + ((0xFFFF - zero) >> NUMBER_RATE));
+    width = (width >> 15) * (zero >> 1);
+    narrow_held(e, &low, &width, 0);
+    if (plain_bits) {
+        width >>= plain_bits;
+        narrow_held(e, &low, &width, (size & ((1u << plain_bits) - 1)) * width);
+    }
+    if (units) {
+        width >>= 1;
+        narrow_held(e, &low, &width, width & (uint32_t)(units >> 31));
+    }
+    e->coder.low = low, e->coder.width = width;
 }
 
 void ecgs_put_signed(Encoder *e, int table, int32_t expected_q10, int32_t value) {

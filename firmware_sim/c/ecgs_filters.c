@@ -1,29 +1,13 @@
 /* The inner loop of the PREDICTIVE mode: two adaptive filters. It takes most of the time of a
  * lossless stream, so the kernel's 64-bit arithmetic is recast in 32 bits wherever that is exact.
  */
+#include "ecgs_pairs.h"
 #include "ecgs_state.h"
 
 enum { MAX_CHANGE = 1 << 25, MAX_WEIGHT_Q16 = 1 << 22 };
 /* A quick step moves a weight by at most 2^14, so this many cannot take it from half its limit
  * to the limit. */
 enum { SAFE_STEPS = 127 };
-
-/* On a Cortex-M3 or later, GCC needs help to load and store values in pairs: PIN and PAIR emit
- * nothing, but hold values in registers. Other compilers and processors get plain C. */
-#if defined(__GNUC__) && defined(__thumb2__)
-#define PIN(a) __asm__ volatile("" : "+r"(a))
-#define PAIR(a, b) __asm__ volatile("" : "+r"(a), "+r"(b))
-#define ADD_PRODUCT(a, b) \
-    __asm__ volatile("smlal %0, %1, %2, %3" : "+r"(low), "+r"(high) : "r"(a), "r"(b))
-#define START_SUM uint32_t low = 0, high = 0
-#define SUM (int64_t)((uint64_t)high << 32 | low)
-#else
-#define PIN(a) (void)0
-#define PAIR(a, b) (void)0
-#define ADD_PRODUCT(a, b) total += (int64_t)(a) * (b)
-#define START_SUM int64_t total = 0
-#define SUM total
-#endif
 
 #define ADD_TWO(i) \
     do { \
@@ -43,18 +27,13 @@ enum { SAFE_STEPS = 127 };
         ADD_PRODUCT(x1, x1); \
     } while (0)
 
-INLINE int64_t weighted(const int32_t *weights, const int32_t *inputs, int count) {
+INLINE int64_t weighted_mixed(const int32_t *weights, const int32_t *inputs) {
     START_SUM;
     PIN(inputs);
     ADD_TWO(0);
     ADD_TWO(2);
     ADD_TWO(4);
     ADD_TWO(6);
-    if (count == 8) return SUM;
-    ADD_TWO(8);
-    ADD_TWO(10);
-    ADD_TWO(12);
-    ADD_TWO(14);
     return SUM;
 }
 
@@ -69,7 +48,16 @@ INLINE int64_t energy_of_mixed(const int32_t *inputs) {
 }
 
 APART int64_t weighted_taps(const int32_t *weights, const int32_t *inputs) {
-    return weighted(weights, inputs, TAPS);
+    const int32_t *end = weights + TAPS;
+    START_SUM;
+    do {
+        int32_t w0, w1, x0, x1;
+        TAKE_TWO(w0, w1, weights);
+        TAKE_TWO(x0, x1, inputs);
+        ADD_PRODUCT(w0, x0);
+        ADD_PRODUCT(w1, x1);
+    } while (weights != end);
+    return SUM;
 }
 
 INLINE void adapt_two(int32_t *weights, const int32_t *inputs, int32_t gain, int32_t half) {
@@ -84,7 +72,7 @@ INLINE void adapt_two(int32_t *weights, const int32_t *inputs, int32_t gain, int
     weights[1] = w1;
 }
 
-APART void adapt_eight(int32_t *weights, const int32_t *inputs, int32_t gain) {
+INLINE void adapt_mixer(int32_t *weights, const int32_t *inputs, int32_t gain) {
     int32_t half = 0x8000;
     PIN(half);
     adapt_two(weights, inputs, gain, half);
@@ -93,12 +81,53 @@ APART void adapt_eight(int32_t *weights, const int32_t *inputs, int32_t gain) {
     adapt_two(weights + 6, inputs + 6, gain, half);
 }
 
-APART void adapt_widely(int32_t *weights, const int32_t *inputs, int count, int32_t error, int up) {
+#define ADAPT(tap, input) \
+    "mla " input ", " input \
+    ", %[gain], %[half]\n" \
+    "add " tap ", " tap ", " input ", asr #16\n"
+#define WEIGH(tap, input) "smlal %[low], %[high], " tap ", " input "\n"
+/* clang-format off */
+#define FIRST_TAP \
+    "ldr r6, [%[past]], #4\n" "ldr r12, [%[taps]]\n" ADAPT("r12", "r6") "str r12, [%[taps]], #4\n"
+#define THREE_TAPS \
+    "ldm %[past]!, {r4, r5, r6}\n" WEIGH("r12", "r4") \
+    "ldm %[taps], {r8, r10, r12}\n" \
+    ADAPT("r8", "r4") WEIGH("r8", "r5") ADAPT("r10", "r5") WEIGH("r10", "r6") ADAPT("r12", "r6") \
+    "stm %[taps]!, {r8, r10, r12}\n"
+#define ALL_TAPS \
+    FIRST_TAP THREE_TAPS THREE_TAPS THREE_TAPS THREE_TAPS THREE_TAPS \
+    "ldr r4, [%[past]]\n" WEIGH("r12", "r4")
+/* clang-format on */
+
+/* While each tap is at hand, it is also weighted for the next sample. Returns that sum. */
+APART int64_t adapt_taps(int32_t *taps, const int32_t *past, int32_t gain) {
+    START_SUM;
+#ifdef HAS_THUMB2
+    __asm__ volatile(ALL_TAPS
+                     : [low] "+&r"(low), [high] "+&r"(high), [taps] "+&r"(taps), [past] "+&r"(past)
+                     : [gain] "r"(gain), [half] "r"(0x8000)
+                     : "r4", "r5", "r6", "r8", "r10", "r12", "memory");
+#else
+    for (int i = 0; i < TAPS; i++) {
+        taps[i] += (gain * past[i] + 0x8000) >> 16;
+        ADD_PRODUCT(taps[i], past[i + 1]);
+    }
+#endif
+    return SUM;
+}
+
+APART void adapt_widely(int32_t *weights, const int32_t *inputs, int count, int32_t error,
+                        int boost, int64_t energy) {
+    int up = boost - ecgs_bit_length((uint64_t)energy);
     int32_t gain = ecgs_clamp(shl64(error, 32) >> (32 - max32(up, -31)), 1 << 30);
     for (int i = 0; i < count; i++) {
         int32_t weight = add32(weights[i], (int32_t)(((int64_t)gain * inputs[i] + 0x8000) >> 16));
         weights[i] = clamp32(weight, -MAX_WEIGHT_Q16, MAX_WEIGHT_Q16);
     }
+}
+
+APART int64_t floor_of(uint32_t usual_q8) {
+    return (int64_t)((uint64_t)(usual_q8 >> 4) * (usual_q8 >> 4) >> 6);
 }
 
 APART int safe_steps(const Lead *lead) {
@@ -107,19 +136,14 @@ APART int safe_steps(const Lead *lead) {
     return SAFE_STEPS;
 }
 
-/* A normalised LMS step for `error << boost`. No input reaches the root of 2^bits, which nearly
- * always proves that 32 bits hold the products. Returns the steps that are still safe. */
-INLINE int adapt(int32_t *weights, const int32_t *inputs, int count, int32_t error, int boost,
-                 int64_t energy, int safe) {
+/* The gain of a normalised LMS step for `error << boost`, if the step can be quick. No input
+ * reaches the root of 2^bits, which nearly always proves that 32 bits hold the products. */
+INLINE bool quick_gain(int32_t error, int boost, int64_t energy, int32_t *gain) {
     int bits = bit_length32((uint32_t)energy | 1), first_shift = boost - (bits >> 1);
-    if (energy >> 32 || safe <= 0 || (uint32_t)(error ^ error >> 31) >> (30 - first_shift)) {
-        adapt_widely(weights, inputs, count, error, boost - ecgs_bit_length((uint64_t)energy));
-        return 0;
-    }
-    int32_t gain = shl32(error, first_shift) >> ((bits + 1) >> 1);
-    adapt_eight(weights, inputs, gain);
-    if (count > 8) adapt_eight(weights + 8, inputs + 8, gain);
-    return safe;
+    if ((uint64_t)energy >> 32 || (uint32_t)(error ^ error >> 31) >> (30 - first_shift))
+        return false;
+    *gain = shl32(error, first_shift) >> ((bits + 1) >> 1);
+    return true;
 }
 
 INLINE int32_t limited_q4(int64_t total, int shift) {
@@ -145,6 +169,7 @@ APART int32_t put_roughly(Encoder *e, int32_t sample, int32_t predicted, int32_t
  * e->signal holds what the links predict, and each decoded sample takes its place. */
 void ecgs_put_stretch(Encoder *e, Lead *lead, int32_t first, int32_t stop, int slot,
                       int32_t origin) {
+    if (first == stop) return;
     int16_t *mean = NULL, *spread = NULL;
     int32_t inputs[MIXED] = {0}, *taps = lead->by_mode.filter.weights, *past = e->scratch + first;
     int shift = 0, rate = 0, safe = 0;
@@ -157,7 +182,8 @@ void ecgs_put_stretch(Encoder *e, Lead *lead, int32_t first, int32_t stop, int s
         inputs[5] = shl32(mean[0], shift);
     }
     int64_t past_energy = weighted_taps(past, past) + 16;
-    for (int32_t i = first; i < stop; i++, past++) {
+    inputs[0] = limited_q4(weighted_taps(taps, past), 12);
+    for (int32_t i = first; i != stop; i++, past++) {
         if (--safe <= 0) safe = safe_steps(lead);
         uint32_t usual_q8 = lead->usual_q8, recent_q8 = lead->recent_q8;
         uint32_t spread_q8 = (recent_q8 & usual_q8) + ((recent_q8 ^ usual_q8) >> 1);
@@ -181,8 +207,7 @@ void ecgs_put_stretch(Encoder *e, Lead *lead, int32_t first, int32_t stop, int s
         int32_t far_q4 = (int32_t)(usual_q8 >> 2);
         inputs[7] = MOST_LEADS > 1 ? ecgs_clamp(lead->stray_q4, far_q4)
                                    : within((int32_t)lead->stray_q4, far_q4);
-        inputs[0] = limited_q4(weighted_taps(taps, past), 12);
-        int32_t mixed_q4 = limited_q4(weighted(weights, inputs, MIXED), 16);
+        int32_t mixed_q4 = limited_q4(weighted_mixed(weights, inputs), 16);
 
         int32_t expected = lead->level + (MOST_LEADS > 1 ? e->signal[i] : 0),
                 sample = lead->piece[i];
@@ -215,13 +240,28 @@ void ecgs_put_stretch(Encoder *e, Lead *lead, int32_t first, int32_t stop, int s
                                 ((min32(size_q4 >> shift, MAX_VALUE) - *spread + half) >> rate));
             mean++, spread++;
         }
-        int64_t floor = (int64_t)((uint64_t)(usual_q8 >> 4) * (usual_q8 >> 4) >> 6);
+        if (usual_q8 >> 18) safe = 0; /* below that, 32 bits hold the floor in both energies */
+        uint32_t floor = (usual_q8 >> 4) * (usual_q8 >> 4) >> 6;
+        int64_t energy = energy_of_mixed(inputs), next;
+        int32_t error = within(error_q4, reach_q4), gain;
+        if (safe && quick_gain(error, 28, energy + ((floor << 9) + 4096), &gain)) {
+            adapt_mixer(weights, inputs, gain);
+        } else {
+            adapt_widely(weights, inputs, MIXED, error, 28,
+                         energy + (floor_of(usual_q8) << 9) + 4096);
+            safe = 0;
+        }
         int boost = 22;
         if (lead->age < 2048) boost += lead->age++ < 512 ? 2 : 1;
-        safe = adapt(taps, past, TAPS, within(first_error_q4, reach_q4), boost,
-                     past_energy + 4 * floor, safe);
-        safe = adapt(weights, inputs, MIXED, within(error_q4, reach_q4), 28,
-                     energy_of_mixed(inputs) + (floor << 9) + 4096, safe);
+        error = within(first_error_q4, reach_q4);
+        if (safe && quick_gain(error, boost, past_energy + 4 * floor, &gain)) {
+            next = adapt_taps(taps, past, gain);
+        } else {
+            adapt_widely(taps, past, TAPS, error, boost, past_energy + 4 * floor_of(usual_q8));
+            next = weighted_taps(taps, past + 1);
+            safe = 0;
+        }
+        inputs[0] = limited_q4(next, 12);
         past_energy += (int64_t)(past[TAPS] - past[0]) * (past[TAPS] + past[0]);
     }
 }

@@ -1,4 +1,5 @@
 /* The search for beats on one guide lead, and the choice of each one's slot, position and gain. */
+#include "ecgs_pairs.h"
 #include "ecgs_state.h"
 
 #define NEVER (1 << 30)
@@ -81,36 +82,88 @@ static int32_t next_peak(Encoder *e, const int32_t *steepness, int32_t count, in
     return -1;
 }
 
-APART int64_t mismatch(const int32_t *window, int32_t count, const int16_t *values) {
-    const int32_t *end = window + count;
+/* A QRS at a slot's scale. Its first `narrow_count` values are also in `narrow`. */
+typedef struct {
+    int32_t *values, count, total;
+    int16_t *narrow;
+    int32_t narrow_count;
+} Window;
+
+APART void fill_window(Window *window, const int32_t *qrs, int shift) {
+    int32_t *values = window->values, first = *qrs, total = 0, count = window->count;
+#ifdef HAS_HALVES
+    int16_t *narrow = window->narrow = (int16_t *)(values + count);
+    window->narrow_count = count & ~3;
+#endif
+    const int32_t *end = qrs + count;
+    do {
+        int32_t value = (*qrs++ - first) >> shift;
+        if (value != (int16_t)value) value = within(value, 1 << 17), window->narrow_count = 0;
+        total += *values++ = value;
+#ifdef HAS_HALVES
+        *narrow++ = (int16_t)value;
+#endif
+    } while (qrs != end);
+    window->total = total;
+}
+
+/* The kernel's mismatch less the window's own energy, which is the same at every delay. */
+APART int64_t mismatch(const Window *window, const int16_t *ideal) {
+    const int32_t *values = window->values, *end = values + window->count;
     int32_t total = 0;
     int64_t squares = 0;
-    do {
-        int32_t difference = *window++ - *values++;
-        total += difference;
-        squares += (int64_t)difference * difference;
-    } while (window != end);
-    return squares - ecgs_floor_div((int64_t)total * total, count);
+#ifdef HAS_HALVES
+    if (window->narrow_count) {
+        const int16_t *narrow = window->narrow, *stop = ideal + window->narrow_count;
+        int32_t ones = 0x10001;
+        int64_t cross = 0;
+        PIN(ones);
+        do {
+            int32_t x0, x1, v = halves_at(ideal + 2);
+            TAKE_TWO(x0, x1, narrow);
+            cross = add_wide_products(cross, v, x1);
+            squares = add_wide_products(squares, v, v);
+            total = add_products(total, v, ones);
+            v = halves_at(ideal);
+            cross = add_wide_products(cross, v, x0);
+            squares = add_wide_products(squares, v, v);
+            total = add_products(total, v, ones);
+        } while ((ideal += 4) != stop);
+        squares -= 2 * cross;
+        values += window->narrow_count;
+    }
+#endif
+    if (values != end) do {
+            int32_t v = *ideal++;
+            total += v;
+            squares += (int64_t)v * (v - 2 * *values++);
+        } while (values != end);
+    /* The square of the total over the count, with no division of 64 bits. */
+    uint32_t size = (uint32_t)abs32(window->total - total), count = (uint32_t)window->count;
+    uint32_t rest = size % count;
+    return squares - (int64_t)((uint64_t)(size / count) * (size + rest) + rest * rest / count);
 }
 
 /* The delay that fits best, in quarter samples; and in `best`, in whole ones. */
-static int32_t align(int32_t rate, const int32_t *window, int32_t count, const int16_t *ideal,
-                     int32_t *best) {
-    int32_t stride = max32(rate / 120, 1);
-    int64_t least = NO_LIMIT;
+static int32_t align(int32_t rate, const Window *window, const int16_t *ideal, int32_t *best) {
+    int32_t stride = max32(rate / 120, 1), moved = 0;
+    int64_t least = NO_LIMIT, left_behind = 0;
     for (int32_t lag = -3 * stride; lag < 4 * stride; lag += stride) {
-        int64_t error = mismatch(window, count, ideal - lag);
+        int64_t error = mismatch(window, ideal - lag);
         if (error < least) *best = lag, least = error;
     }
     for (;;) {
         stride = (stride + 1) >> 1;
-        int64_t early = mismatch(window, count, ideal - *best + stride);
-        int64_t late = mismatch(window, count, ideal - *best - stride), lower = min64(early, late);
+        int64_t early = moved == stride ? left_behind : mismatch(window, ideal - *best + stride);
+        int64_t late = moved == -stride ? left_behind : mismatch(window, ideal - *best - stride);
+        int64_t lower = min64(early, late);
         if (stride == 1 && lower >= least)
             return 4 * *best +
                    (int32_t)ecgs_nearest(2 * (early - late), early + late - 2 * least + 1);
         if (abs32(*best) > rate / 20) return 4 * *best;
-        if (lower < least) *best += early < late ? -stride : stride, least = lower;
+        if (lower >= least) continue;
+        *best += moved = early < late ? -stride : stride;
+        left_behind = least, least = lower;
     }
 }
 
@@ -152,17 +205,27 @@ static Scale scale_for(int32_t rate, int64_t step_q4) {
     return scale;
 }
 
+APART int32_t bits_of_q8(uint32_t size, uint64_t scale_q24) {
+    uint64_t eighths = MIN(size, 1u << 24) * scale_q24 >> 24;
+    return eighths < 64 ? BITS_Q8[eighths] : ecgs_log2_q8((int64_t)eighths) - 512;
+}
+
 /* Halves a row into `pairs` means, and returns the bits of its differences. */
 APART int32_t halve(int32_t *sums, int32_t pairs, uint64_t scale_q24) {
     const int32_t *pair = sums, *end = sums + pairs;
+    /* Below this size, 32 bits hold the product and the table holds the answer. */
+    uint32_t small = scale_q24 >> 30 ? 0 : (1u << 30) / ((uint32_t)scale_q24 + 64);
     int32_t bits_q8 = 0;
     do {
-        uint32_t size = (uint32_t)min32(abs32(pair[0] - pair[1]), 1 << 24);
-        uint64_t eighths_q24 = size * scale_q24;
-        *sums = (pair[0] + pair[1]) >> 1;
-        bits_q8 += eighths_q24 >> 30 ? ecgs_log2_q8((int64_t)(eighths_q24 >> 24)) - 512
-                                     : BITS_Q8[(uint32_t)eighths_q24 >> 24];
-    } while (pair += 2, ++sums != end);
+        int32_t first, second;
+        TAKE_TWO(first, second, pair);
+        uint32_t size = (uint32_t)abs32(first - second);
+        *sums++ = (first + second) >> 1;
+        if (size < small)
+            bits_q8 += BITS_Q8[size * (uint32_t)scale_q24 >> 24];
+        else
+            bits_q8 += bits_of_q8(size, scale_q24);
+    } while (sums != end);
     return bits_q8;
 }
 
@@ -173,13 +236,22 @@ APART int32_t cost_q8(const Encoder *e, const int32_t *signal_q4, int32_t length
             bits_q8 = 0;
     const int32_t *drawn_q4 = sums, *end = sums + count;
     if (count < 2) return 0;
-    do {
-        const int32_t *stop = drawn_q4 + size;
-        Wide total = 0;
-        do total += (Wide)*signal_q4++ - *drawn_q4++;
-        while (drawn_q4 != stop);
-        *sums++ = (int32_t)(total >> shift);
-    } while (sums != end);
+    if (size == 2) { /* from 360 to 539 Hz */
+        do {
+            int32_t s0, s1, d0, d1;
+            TAKE_TWO(s0, s1, signal_q4);
+            TAKE_TWO(d0, d1, drawn_q4);
+            *sums++ = (int32_t)(((Wide)s0 + s1 - d0 - d1) >> shift);
+        } while (sums != end);
+    } else {
+        do {
+            const int32_t *stop = drawn_q4 + size;
+            Wide total = 0;
+            do total += (Wide)*signal_q4++ - *drawn_q4++;
+            while (drawn_q4 != stop);
+            *sums++ = (int32_t)(total >> shift);
+        } while (sums != end);
+    }
     for (int level = 0; level < HAAR_LEVELS && (count >>= 1); level++)
         bits_q8 += halve(e->scratch, count, (uint64_t)scale->scales_q24[level]);
     return bits_q8;
@@ -199,16 +271,16 @@ static int free_slot(const Encoder *e) {
 /* The position and gain at which a slot's ideal fits the QRS near `peak`. */
 static Beat fit_beat(const Encoder *e, int8_t slot, int32_t peak, int64_t step_q4) {
     const Lead *lead = guide_of(e);
-    int32_t first = max32(peak - qrs_reach(e->rate), 0), *window = e->scratch, lag = 0;
-    int32_t count = min32(peak + qrs_reach(e->rate) + 1, e->track->length) - first;
+    int32_t first = max32(peak - qrs_reach(e->rate), 0), lag = 0;
     int shift = lead->ideal_shifts[slot], gain = 0;
-    const int32_t *qrs = e->signal + first;
     const int16_t *ideal = lead->ideals + slot * e->width + MARGIN + e->lead_in + first - peak;
-    for (int32_t i = 0; i < count; i++)
-        window[i] = clamp32((qrs[i] - qrs[0]) >> shift, -(1 << 17), 1 << 17);
-    int32_t position = 4 * peak + align(e->rate, window, count, ideal, &lag);
+    Window window;
+    window.values = e->scratch;
+    window.count = min32(peak + qrs_reach(e->rate) + 1, e->track->length) - first;
+    fill_window(&window, e->signal + first, shift);
+    int32_t position = 4 * peak + align(e->rate, &window, ideal, &lag);
     if (e->wants_gains)
-        gain = fit_gain(window, count, ideal - lag, e->track->gains[slot] / 2,
+        gain = fit_gain(window.values, window.count, ideal - lag, e->track->gains[slot] / 2,
                         min64(step_q4 >> shift, 1 << 20));
     return (Beat){position, position, slot, (int8_t)gain, false};
 }

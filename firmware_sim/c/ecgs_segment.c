@@ -15,8 +15,19 @@ void ecgs_load(const Lead *lead, int shift, int32_t *out) {
     while (out != end);
 }
 
+static void load_first_models(uint16_t *model) {
+    const uint16_t *packed = PACKED_MODELS, *end = model + MODEL_COUNT;
+    do {
+        uint32_t value = *packed++;
+        if (value >= LEAST_MODEL)
+            *model++ = (uint16_t)value;
+        else
+            while (value--) *model++ = USUAL_MODEL;
+    } while (model != end);
+}
+
 static void reset(Encoder *e) {
-    if (e->models) memcpy(e->models, FIRST_MODELS, sizeof FIRST_MODELS);
+    if (e->models) load_first_models(e->models);
     memset(e->track, 0, sizeof *e->track);
     e->track->grid = 3;
     e->track->guide = -1;

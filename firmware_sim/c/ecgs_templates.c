@@ -1,4 +1,5 @@
 /* Drawing beats, the mean of each shape (its "ideal"), and the updates of its template. */
+#include "ecgs_pairs.h"
 #include "ecgs_state.h"
 
 enum { MEMORY_BEATS = 10, HORIZON_BEATS = 4, PRICE_Q8 = 50, SENDING_PRICE_Q8 = 56 };
@@ -7,11 +8,35 @@ enum { FINER_Q10 = 1600, USUAL_FINER = 6 };
 /* Adds `count` interpolated values, at least one. */
 APART void add_values(const int16_t *v, const int16_t *cubic, int32_t scale, int32_t *out_q4,
                       int32_t count) {
-    const int32_t c0 = cubic[0], c1 = cubic[1], c2 = cubic[2], c3 = cubic[3], *end = out_q4 + count;
+    const int32_t *end = out_q4 + count;
+#ifdef HAS_HALVES
+    int32_t c01 = halves_at(cubic), c23 = halves_at(cubic + 2), half = 64;
+    PIN(half);
+    if (count & 1) {
+        int32_t value = add_products(add_products(half, c01, halves_at(v)), c23, halves_at(v + 2));
+        *out_q4 = add32(*out_q4, mul32(value >> 7, scale));
+        if (v++, ++out_q4 == end) return;
+    }
+    int32_t even = halves_at(v), odd = halves_at(v + 1);
+    do {
+        int32_t first = add_products(half, c01, even), second = add_products(half, c01, odd);
+        PAIR(first, second);
+        v += 2;
+        even = halves_at(v), odd = halves_at(v + 1);
+        first = add_products(first, c23, even) >> 7, second = add_products(second, c23, odd) >> 7;
+        int32_t out0, out1;
+        TAKE_TWO(out0, out1, out_q4);
+        out0 = add32(out0, mul32(first, scale)), out1 = add32(out1, mul32(second, scale));
+        PAIR(out0, out1);
+        out_q4[-2] = out0, out_q4[-1] = out1;
+    } while (out_q4 != end);
+#else
+    const int32_t c0 = cubic[0], c1 = cubic[1], c2 = cubic[2], c3 = cubic[3];
     do {
         int32_t value = (c0 * v[0] + c1 * v[1] + c2 * v[2] + c3 * v[3] + 64) >> 7;
         *out_q4 = add32(*out_q4, mul32(value, scale));
     } while (v++, ++out_q4 != end);
+#endif
 }
 
 /* Adds or subtracts one beat, unless its template is empty. */

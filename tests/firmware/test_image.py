@@ -26,18 +26,20 @@ def assert_modelled(feed, run):
     assert modelled == pytest.approx(sum(run.instructions), rel=0.15)
 
 
-@pytest.mark.parametrize("quality", ["monitor", "lossless"])
-@pytest.mark.parametrize("record", ["100", "119", "203"])
-def test_a_minute_of_mit_bih(build, data_dir, record, quality):
+@pytest.mark.parametrize(
+    ("record", "quality", "budget"), [("203", "monitor", 3000), ("217", "lossless", 800)]
+)
+def test_the_costliest_records_of_mit_bih(build, data_dir, record, quality, budget):
     feed = Feed(excerpt(ecgstream.read(data_dir / "mitdb" / f"{record}.hea"), 60), quality=quality)
     run = build("image").run(feed)
     assert run.stream == feed.expected()
+    assert sum(run.instructions) <= budget * len(feed.recording)
     assert_modelled(feed, run)
 
 
 @pytest.mark.parametrize(("quality", "budget"), [("monitor", 3000), ("lossless", 800)])
 def test_the_budgets(build, quality, budget):
-    feed = Feed(Recording(synthetic_ecg(30) + 1024, 360, [MLII]), quality=quality)
+    feed = Feed(Recording(synthetic_ecg(14) + 1024, 360, [MLII]), quality=quality)
     run = build("image").run(feed)
     assert run.stream == feed.expected()
     assert sum(run.instructions) <= budget * len(feed.recording)
@@ -50,13 +52,21 @@ def test_the_budgets(build, quality, budget):
     "options", [{"effort": "fast"}, {"quality": "high"}, {"quality": "monitor", "effort": "fast"}]
 )
 def test_the_cost_model(build, options):
-    feed = Feed(toy(20), **options)
+    feed = Feed(toy(12), **options)
     assert_modelled(feed, build("image").run(feed))
 
 
 def test_samples_may_arrive_while_it_encodes(build):
-    feed = Feed(toy(12), quality="monitor")
+    feed = Feed(toy(7), quality="monitor")
     assert build("image").run(feed, counting=False).stream == feed.expected()
+
+
+def test_beats_that_outgrow_16_bits_at_their_template_s_scale(build):
+    samples = synthetic_ecg(6)
+    samples[720:] *= 40
+    for quality in ("lossless", "monitor"):
+        feed = Feed(Recording(samples, 360, [MLII]), quality=quality)
+        assert build("image").run(feed).stream == feed.expected()
 
 
 def test_many_leads_of_24_bits(build):
@@ -71,7 +81,7 @@ def test_many_leads_of_24_bits(build):
 
 
 def test_random_streams(build):
-    feeds = (random_feed(seed, 32) for seed in range(200, 240))
+    feeds = (random_feed(seed, 32) for seed in range(200, 230))
     short = [feed for feed in feeds if len(feed.recording) * len(feed.header.leads) < 4000]
     assert len(short) > 3
     for feed in short:

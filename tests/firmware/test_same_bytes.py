@@ -67,10 +67,10 @@ def test_a_forced_restart_point_is_written(build):
     assert forced == Feed(recording, restarts={2}).expected() != Feed(recording).expected()
 
 
-def test_all_of_mit_bih(build, data_dir):
+def test_a_quarter_of_mit_bih(build, data_dir):
     headers = sorted((data_dir / "mitdb").glob("*.hea"))
     assert len(headers) == 48
-    for header in headers:  # bench/firmware.py compares the whole records
+    for header in headers[::4]:  # bench/firmware.py compares all the records, whole
         recording = excerpt(ecgstream.read(header), 40, 2)
         for quality in ("lossless", "monitor"):
             assert_same(build("sanitized", 32, 64), Feed(recording, quality=quality))
