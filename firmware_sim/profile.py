@@ -108,9 +108,9 @@ def built_in(kind: type[Profile]) -> dict[str, Path]:
 def built_in_text(name: str) -> str:
     """A profile that ships, to copy."""
     paths = built_in(Device) | built_in(Link)
-    if name not in paths:
+    if name.lower() not in paths:
         raise OptionError(f"unknown profile {name!r}; choose from {', '.join(paths)}")
-    return paths[name].read_text("utf-8")
+    return paths[name.lower()].read_text("utf-8")
 
 
 def load(kind: type[Kind], name: str) -> Kind:

@@ -95,7 +95,13 @@ def sweep(
 
 def _quality(name: str, codec: Mapping[str, Any]) -> dict[str, Any]:
     """A preset or an RMS bound, as options. The segmented methods bound only the RMS error."""
-    if name != "lossless" and name not in PRESETS:
+    if name.isalpha():
+        name, names = name.lower(), ("lossless", *PRESETS)
+        if name not in names:
+            raise OptionError(
+                f"--sweep-quality takes {', '.join(names)} or RMS bounds (5, 25uV), not {name!r}"
+            )
+    else:
         return {"max_rms": name}
     if codec.get("method", "beat") == "beat":
         return {"quality": name}

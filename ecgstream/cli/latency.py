@@ -57,7 +57,7 @@ def latency(
 
     methods, lengths_s = listed("--method", method, str), listed("--segment-s", segment_s, float)
     counts = listed("--leads", leads, int)
-    check_outputs(output, plot, force, name)
+    check_outputs(output, plot, force, *([Path(name)] if name else []))
     if name is None:
         if gain is not None:
             raise OptionError("--gain describes IN, and the built-in ECG has its own")

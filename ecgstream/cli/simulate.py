@@ -99,6 +99,7 @@ def simulate(
     from ecgstream.files.output import Outputs
     from ecgstream.files.reading import open_source
     from ecgstream.files.source import ReadOptions
+    from ecgstream.files.writing import check_stream_name
     from ecgstream.live.port import Port, is_port
     from ecgstream.model.choice import LeadChoice
     from firmware_sim import profile, report, runs
@@ -117,13 +118,16 @@ def simulate(
         raise OptionError("a sweep takes a recording, and writes no -o or --plot")
     if send and not live:
         raise OptionError("--send needs a board's port as IN; `ecgstream replay` makes one")
-    check_outputs(output, plot, force, name)
+    if output:
+        check_stream_name(output)
+    check_outputs(output, plot, force, Path(name))
     with ExitStack() as stack:
         if not live:
             progress = stack.enter_context(progress_bar())
             options = ReadOptions(fs, choice, decimal, False, stream, progress)
             reader = partial(capture.read, described) if has_board else None
             source = stack.enter_context(open_source(name, options, reader))
+            check_outputs(output, plot, force, *source.files)
         if sweep:
             lengths_s = listed("--sweep-ts", sweep_ts, float)
             qualities = listed("--sweep-quality", sweep_quality, str)

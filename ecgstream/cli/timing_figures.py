@@ -30,7 +30,7 @@ def listed(flag: str, text: str | None, kind: Callable[[str], Value]) -> list[Va
     raise OptionError(f"{flag} takes a list with commas, as its help shows, not {text!r}")
 
 
-def check_outputs(output: Path | None, plot: Path | None, force: bool, name: str | None) -> None:
+def check_outputs(output: Path | None, plot: Path | None, force: bool, *inputs: Path) -> None:
     """Refuse, before the run, what could not be written after it."""
     from ecgstream.files.output import check_target
 
@@ -41,7 +41,7 @@ def check_outputs(output: Path | None, plot: Path | None, force: bool, name: str
         if output and output.resolve() == plot.resolve():
             raise OptionError("-o and --plot name the same file")
     for path in filter(None, (output, plot)):
-        check_target(path, force, Path(name) if name else None)
+        check_target(path, force, *inputs)
 
 
 def _short(value: float) -> str:

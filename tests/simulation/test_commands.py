@@ -67,7 +67,7 @@ def test_gaps_and_leads_at_different_rates_pass_through(cli, tmp_path):
 
 
 def test_sweep_names_the_settings_that_fit(cli, recording):
-    flags = ("--sweep-ts", "1,2,200", "--sweep-quality", "lossless,50uV", "--method", "dwt-rle")
+    flags = ("--sweep-ts", "1,2,200", "--sweep-quality", "Lossless,50uV", "--method", "dwt-rle")
     flags += ("--link", "narrow")
     rows = json.loads(cli("simulate", recording, *flags, "--json").out)["settings"]
     assert [row.get("refused_for") for row in rows] == ["link", "link", "RAM", None, None, "RAM"]
@@ -84,6 +84,8 @@ def test_sweep_names_the_settings_that_fit(cli, recording):
         (("--duration", 0), "--duration must be"),
         (("--sweep-ts", "1;2"), "list with commas"),
         (("--sweep-ts", "1,2", "--ts", 1), "given or swept"),
+        (("--sweep-quality", "hihg"), "takes lossless, high, monitor or RMS"),
+        (("-o", "out.edf"), "would hold a stream"),
         (("--plot", "run.gif"), "a plot is one of"),
         (("--send", "elsewhere"), "needs a board's port"),
         (("--max-bit-rate", 300), "not modelled"),
@@ -94,6 +96,12 @@ def test_wrong_call_gets_one_line(cli, recording, flags, cause):
     result = cli("simulate", recording, *flags)
     assert (result.status, result.out, result.err.count("\n")) == (2, "", 1)
     assert cause in result.err
+
+
+def test_the_signal_file_of_the_input_is_not_overwritten(cli, recording, tmp_path):
+    cli("decode", recording, "-o", tmp_path / "in.hea")
+    result = cli("simulate", tmp_path / "in.hea", "-o", tmp_path / "in.dat", "--force")
+    assert (result.status, "is the input" in result.err) == (2, True)
 
 
 def test_device_between_two_ports_answers_a_real_receiver(cli, tmp_path):
@@ -128,7 +136,8 @@ def test_device_between_two_ports_answers_a_real_receiver(cli, tmp_path):
 def test_latency_sweep_writes_figures_and_a_plot(cli, tmp_path):
     out, plot = tmp_path / "latency.json", tmp_path / "latency.png"
     flags = ("--method", "dwt-rle,dct-rle", "--ts", "0.001,1", "--leads", "1,3", "--segments", 3)
-    result = cli("latency", *flags, "-o", out, "--plot", plot)
+    out.touch()
+    result = cli("latency", *flags, "-o", out, "--plot", plot, "--force")
     rows = json.loads(out.read_text())["settings"]
     assert (result.status, len(rows), result.out.count("dct-rle")) == (0, 8, 8)
     assert [row["fill_wait_s"]["max"] for row in rows[:2]] == [0, 0.999]
