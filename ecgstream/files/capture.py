@@ -34,4 +34,6 @@ def read(board: BoardOptions, path: Path, options: ReadOptions, stack: ExitStack
 
     blocks = parse_capture(chunks(), board)
     first = next(blocks)
+    if doubt := options.choice.doubt_on_decimals(first.leads):
+        warnings.warn(doubt, EcgStreamWarning, stacklevel=2)
     return Source(first.fs, first.leads, len(first) + sum(map(len, blocks)), signals)

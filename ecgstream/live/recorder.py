@@ -118,12 +118,8 @@ class Recorder:
         choice = replace(self._choice, leads=self._source.leads)
         self._indices = choice.indices(timeline.parser.leads)
         leads = choice.describe(timeline.parser.leads)
-        scales = {timeline.parser.leads[index].gain or 1 for index in self._indices} - {1}
-        if scales and status.board == "text" and (choice.gain or choice.baseline):
-            status.note(
-                f"--gain and --baseline are in counts of the last decimal: a printed 1 is "
-                f"{max(scales):.0f} counts"
-            )
+        if doubt := choice.doubt_on_decimals(timeline.parser.leads):
+            status.note(doubt)
         status.budget = budget.enforce(fs, leads, self._codec)
         encoder = Encoder(fs, leads, start_time=self._source.start_time, **self._codec)
         status.header = encoder.header

@@ -47,6 +47,14 @@ class LeadChoice:
         """The chosen leads, calibrated."""
         return tuple(self._calibrated(leads[index]) for index in self.indices(leads))
 
+    def doubt_on_decimals(self, leads: Sequence[Lead]) -> str | None:
+        """For a board's leads. A gain with no unit is that of the decimals which it prints."""
+        chosen = [leads[index] for index in self.indices(leads)]
+        scale = max(lead.gain if lead.gain and not lead.unit else 1 for lead in chosen)
+        if scale == 1 or not (self.gain or self.baseline):
+            return None
+        return f"--gain and --baseline count in the last decimal: a printed 1 is {scale:.0f} counts"
+
     def apply(self, recording: Recording) -> Recording:
         """The chosen leads of a recording, or of a block of one. It shares the samples."""
         indices = self.indices(recording.leads)

@@ -247,6 +247,14 @@ def test_a_capture_goes_through_the_boards_parser(cli):
     assert counts(ecgstream.read("r.ecgs")) == [[512, 514, None, 515]]
 
 
+@pytest.mark.parametrize(("line", "warnings"), [("512.00\n", 1), ("512\n", 0)])
+def test_a_gain_for_a_capture_with_decimals_is_questioned(cli, line, warnings):
+    Path("port.log").write_text(line * 20)
+    flags = ("--board", "text", "--fs", 200, "--gain", 200, *EXACT_FLAGS)
+    outcome = cli("encode", "port.log", "-o", "r.ecgs", *flags)
+    assert (outcome.status, outcome.err.count("a printed 1 is 100 counts")) == (0, warnings)
+
+
 def test_a_real_capture(cli, data_dir):
     flags = ("--board", "olimex", "--fs", 125, "--leads", 1, *EXACT_FLAGS)
     assert cli("encode", data_dir / "boards/olimex_p2_nsr.bin", "-o", "r.ecgs", *flags).status == 0
