@@ -42,7 +42,7 @@ _CONSTANTS = {
     links: "LINK_BITS MAX_LINK DECODED RESIDUAL",
     predictive: "MAX_TOLERANCE",
     segment: "PIECE_BYTES",
-    symbols: "MAX_MAGNITUDE NUMBER_RATE _FLAG_RATE",
+    symbols: "MAX_MAGNITUDE NUMBER_RATE FLAG_RATE",
     templates: "EMPTY MAX_SHIFT MAX_VALUE",
     track: "MAX_GRID MAX_GAIN",
 }
@@ -72,12 +72,12 @@ def header_text() -> str:
     """What the header must hold."""
     models = list(tables.MODELS)
     constants = {
-        name.lstrip("_"): getattr(module, name)
+        name: getattr(module, name)
         for module, names in _CONSTANTS.items()
         for name in names.split()
     }
     constants |= {
-        "UNARY_ESCAPE": symbols._ESCAPE,
+        "UNARY_ESCAPE": symbols.ESCAPE,
         "METHOD_NUMBER": METHODS["beat"][0],
         "RESTART_RECORD": frames.RESTART,
         "END_RECORD": frames.END,
@@ -96,12 +96,12 @@ def header_text() -> str:
         _array("uint8_t", "PREAMBLE", list(frames.PREAMBLE)),
         _array("uint32_t", "CRC_NIBBLES", nibbles),
         _array("char *const", "COMMON_TEXTS", [f'"{text}"' for text in fields.COMMON_TEXTS]),
-        _array("int16_t", "QUARTER_OCTAVES_Q8", bands._QUARTER_OCTAVES_Q8),
-        _array("int16_t", "DETAIL_SCALES_Q12", bands._DETAIL_SCALES_Q12),
-        _array("int16_t", "APPROXIMATION_SCALES_Q12", bands._APPROXIMATION_SCALES_Q12),
-        _array("int16_t", "ROOTS_Q4", bands._ROOTS_Q4),
+        _array("int16_t", "QUARTER_OCTAVES_Q8", bands.QUARTER_OCTAVES_Q8),
+        _array("int16_t", "DETAIL_SCALES_Q12", bands.DETAIL_SCALES_Q12),
+        _array("int16_t", "APPROXIMATION_SCALES_Q12", bands.APPROXIMATION_SCALES_Q12),
+        _array("int16_t", "ROOTS_Q4", bands.ROOTS_Q4),
         _array("int16_t", "CUBIC_Q7", templates.CUBIC_Q7),
-        _array("int16_t", "BITS_Q8", match._BITS_Q8),
+        _array("int16_t", "BITS_Q8", match.BITS_Q8),
         _array("int16_t", "SINE_Q14", hum.SINE_Q14),
         _array("int16_t", "WEIGHTS", tables.WEIGHTS),
         "/* The first models. A number below LEAST_MODEL stands for so many of USUAL_MODEL. */",

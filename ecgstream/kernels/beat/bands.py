@@ -36,15 +36,15 @@ from ecgstream.kernels.machine import narrow, unsigned, wide
 
 MAX_STEP_CODE = 95
 MAX_LEVEL = (1 << 24) - 1
-_QUARTER_OCTAVES_Q8 = np.array([256, 304, 362, 431])
+QUARTER_OCTAVES_Q8 = np.array([256, 304, 362, 431])
 # The reciprocal norms of the synthesis functions: they make a step cost the same error in any band.
-_DETAIL_SCALES_Q12 = np.array(
+DETAIL_SCALES_Q12 = np.array(
     [4616, 4165, 3494, 2989, 2587, 2247, 1954, 1700, 1478, 1286, 1119, 973, 846, 736, 640, 557]
 )
-_APPROXIMATION_SCALES_Q12 = np.array(
+APPROXIMATION_SCALES_Q12 = np.array(
     [4096, 3594, 3053, 2628, 2279, 1981, 1723, 1498, 1303, 1134, 986, 858, 746, 649, 565, 491, 427]
 )
-_ROOTS_Q4 = np.array([round(16 * 2 ** (level / 2)) for level in range(MAX_LEVELS)])
+ROOTS_Q4 = np.array([round(16 * 2 ** (level / 2)) for level in range(MAX_LEVELS)])
 _FIRST_HIGH_OCTAVE = 5
 _CONTEXT_CAP = 1 << 14
 _GROUP = 8
@@ -78,7 +78,7 @@ class Band(NamedTuple):
 @inline
 def step_q12(step_code: int) -> int:
     """The quantiser's step in counts: a quarter of a count, and four codes to an octave."""
-    return wide(_QUARTER_OCTAVES_Q8[step_code & 3]) << ((step_code >> 2) + 2)
+    return wide(QUARTER_OCTAVES_Q8[step_code & 3]) << ((step_code >> 2) + 2)
 
 
 @inline
@@ -99,10 +99,10 @@ def band_of(stream: Record, lead: Record, grid: Grid, index: int) -> Band:
     parent = level_size(grid.length, level + 2) if index > 1 else 0
     if index == 0:
         first, level, octave = 0, MAX_LEVELS, APPROXIMATION
-        scale, shape_scale = _APPROXIMATION_SCALES_Q12[grid.levels], 0
+        scale, shape_scale = APPROXIMATION_SCALES_Q12[grid.levels], 0
     else:
         octave = min(grid.depth - 1 - level, OCTAVES - 1)
-        scale, shape_scale = _DETAIL_SCALES_Q12[level], (_ROOTS_Q4[max(level, 1)] << 39) // size
+        scale, shape_scale = DETAIL_SCALES_Q12[level], (ROOTS_Q4[max(level, 1)] << 39) // size
     table = HIGH_BANDS if _FIRST_HIGH_OCTAVE <= octave < OCTAVES else LOW_BANDS
     weights = stream.weights[is_template, octave]
     return Band(

@@ -30,7 +30,7 @@ from ecgstream.kernels.jit import inline, step
 from ecgstream.kernels.machine import narrow, unsigned, wide
 
 # Bits that a coefficient takes, by its size in eighths of a step.
-_BITS_Q8 = np.array([round(128 * math.log2(1 + (size / 4) ** 2)) for size in range(64)])
+BITS_Q8 = np.array([round(128 * math.log2(1 + (size / 4) ** 2)) for size in range(64)])
 _NEVER = 1 << 60
 
 
@@ -103,7 +103,7 @@ def _cost_q8(signal_q4: I32, drawn_q4: I32, rate: int, step_q4: int, sums: I32) 
         for i in range(count):
             eighths = min(abs(sums[2 * i] - sums[2 * i + 1]), 1 << 24) * scale_q24 >> 24
             sums[i] = (sums[2 * i] + sums[2 * i + 1]) >> 1
-            bits_q8 += _BITS_Q8[unsigned(eighths)] if eighths < 64 else log2_q8(eighths) - 512
+            bits_q8 += BITS_Q8[unsigned(eighths)] if eighths < 64 else log2_q8(eighths) - 512
     return bits_q8
 
 

@@ -13,9 +13,9 @@ from ecgstream.kernels.machine import unsigned, wide
 from ecgstream.kernels.range_coder import Coder, decode_bit, decode_plain, encode_bit, encode_plain
 
 MAX_MAGNITUDE = (1 << 30) - 1
-_ESCAPE = 16
+ESCAPE = 16
 # Models start from trained values, so they learn slowly.
-NUMBER_RATE, _FLAG_RATE = 7, 5
+NUMBER_RATE, FLAG_RATE = 7, 5
 
 
 @inline
@@ -57,7 +57,7 @@ def next_plain(stream: Record, coder: Coder, data: U8, value: int, count: int) -
 @step
 def code_flag(stream: Record, data: U8, model: int, flag: bool) -> bool:
     """One decision outside the inner loops."""
-    coder, bit = next_bit(stream, take_coder(stream), data, model, wide(flag), _FLAG_RATE)
+    coder, bit = next_bit(stream, take_coder(stream), data, model, wide(flag), FLAG_RATE)
     keep_coder(stream, coder)
     return bit != 0
 
@@ -96,9 +96,9 @@ def next_magnitude(
     coder, more = next_bit(stream, coder, data, model, wide(high > 0), NUMBER_RATE)
     while more:
         result += 1
-        if result == _ESCAPE:
+        if result == ESCAPE:
             keep_coder(stream, coder)
-            result += _code_excess(stream, data, max(high - _ESCAPE, 0))
+            result += _code_excess(stream, data, max(high - ESCAPE, 0))
             coder = take_coder(stream)
             break
         place = model + min(result, PLACES - 1)
