@@ -33,6 +33,8 @@ class Recording:
     metadata: Metadata
     # One array a lead, with the marks of model.gaps. For this package only.
     _signals: Sequence[I32]
+    # Whether a caller can reach those arrays, so that they need checking again.
+    _editable = False
 
     def __init__(
         self,
@@ -120,6 +122,7 @@ class Recording:
         """The counts, shaped `(n, leads)`."""
         if len({lead.rate_multiple for lead in self.leads}) > 1:
             raise InputError("the leads run at different rates; take each with lead(i)")
+        self._editable = True
         if len(self._signals) == 1:
             return self._signals[0][:, np.newaxis]
         stacked = np.stack(self._signals)
@@ -149,9 +152,11 @@ class Recording:
         if not -len(self.leads) <= index < len(self.leads):
             raise InputError(f"there is no lead {index} among {len(self.leads)}")
         lead = self.leads[index]
-        return Recording._of(
+        part = Recording._of(
             [self._signals[index]],
             self.fs * lead.rate_multiple,
             (replace(lead, rate_multiple=1),),
             self.start_time,
         )
+        self._editable = part._editable = True  # an edit of either reaches the other
+        return part

@@ -99,7 +99,8 @@ class Encoder:
             if valid is not None:
                 raise OptionError("a Recording has its own gaps: leave out valid")
             signals = block._signals
-            check_edited(signals)
+            if block._editable:
+                check_edited(signals)
         else:
             signals = list(to_signals(block, valid, _checked_cause(cause)))
         if signals and not len(signals[0]):

@@ -99,3 +99,10 @@ def test_a_recording_edited_out_of_range_or_in_a_gap_is_refused(at, change):
     recording.samples[at : at + 1, 1] += change
     with pytest.raises(InputError, match=f"at sample {at} of lead 1 does not fit in 24 bits"):
         ecgstream.encode(recording)
+
+
+def test_an_edit_of_one_lead_is_checked_in_the_whole():
+    recording = ecgstream.Recording(np.ones((10, 2), int), 100)
+    recording.lead(1).samples[4] = 1 << 24
+    with pytest.raises(InputError, match="at sample 4 of lead 1"):
+        ecgstream.encode(recording)
