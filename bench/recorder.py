@@ -72,8 +72,7 @@ def _recording(path: Path, use_socket: bool = False) -> Iterator[tuple[Endpoint,
 def _samples_in(path: Path) -> I32:
     if not path.exists():
         return np.empty(0, np.int32)
-    with warnings.catch_warnings(action="ignore"):
-        return ecgstream.decode(path.read_bytes()).samples[:, 0]
+    return ecgstream.decode(path.read_bytes()).samples[:, 0]
 
 
 def _kill_once(folder: Path, seed: int) -> tuple[bool, bool]:
@@ -102,7 +101,7 @@ def _kill_once(folder: Path, seed: int) -> tuple[bool, bool]:
 
 def kills(report: Report, folder: Path, count: int = _KILLS) -> None:
     """Two at a time, since most of each is the start of a process."""
-    with ThreadPoolExecutor(2) as pool:
+    with warnings.catch_warnings(action="ignore"), ThreadPoolExecutor(2) as pool:
         right, late = np.sum(list(pool.map(partial(_kill_once, folder), range(count))), axis=0)
     report.figure("killed recorders whose file has every complete segment", right, count)
     report.figure("kills before the frame that was under way was written", count - late, 1)

@@ -7,11 +7,11 @@ import numpy as np
 from ecgstream.files.source import Signals, gap
 from ecgstream.model.gaps import Gap, list_gaps
 from ecgstream.model.recording import Recording
+from ecgstream.model.signals import recording_of
 from ecgstream.quality.measures import ErrorTally, SizeTally
 from ecgstream.stream.blocks import Block, BlockDecoder
 from ecgstream.stream.header import Header
 from ecgstream.stream.reader import Item
-from firmware_sim.signals import recording_of
 
 _BATCH_SAMPLES = 1 << 18
 

@@ -4,6 +4,7 @@
 well they hold.
 """
 
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -85,11 +86,13 @@ def count_work(codec: BeatCodec, batch: Batch, payload: bytes) -> Work:
 
 def _counted(memory: state.Memory, batch: Batch, mode: int, payload_bytes: int) -> Work:
     stream, leads = memory.streams[0], memory.leads
-    peak_limits = (leads["max_error"] / 2) ** 2 * leads["count"]
+    # As Python's numbers: NumPy's are slow one at a time, and a day has many segments.
+    uses, clock, counts = stream["uses"].tolist(), int(stream["clock"]), leads["count"].tolist()
+    bounds = zip(leads["error_limit"].tolist(), leads["max_error"].tolist(), counts, strict=True)
     beats = memory.beats[stream["carried"] : stream["beat_count"]].tolist()
     slots = [beat[state.SLOT] for beat in beats]
     return Work(
-        samples=int(batch.counts.sum()),
+        samples=sum(batch.counts[0].tolist()),
         leads=batch.counts.shape[1],
         mode=mode,
         fast=bool(stream["fast"]),
@@ -98,12 +101,12 @@ def _counted(memory: state.Memory, batch: Batch, mode: int, payload_bytes: int) 
         attempts=int(stream["attempts"]),
         beats=len(beats),
         rate=int(stream["rate"]),
-        odd_beats=sum(3 * stream["uses"][slot] < 2 * stream["clock"] for slot in slots),
+        odd_beats=sum(3 * uses[slot] < 2 * clock for slot in slots),
         shapes=len(set(slots)),
-        known_shapes=int(np.count_nonzero(stream["uses"])),
+        known_shapes=sum(map(bool, uses)),
         humming_leads=int(np.count_nonzero(leads["hum_frequency"])),
         derived_leads=int(np.count_nonzero(leads["derived"])),
-        peaks_decide=bool((leads["error_limit"] > peak_limits).any()),
+        peaks_decide=any(4 * limit > peak * peak * count for limit, peak, count in bounds),
         links_fitted=bool(mode != RICE or leads["age"][-1] == 1),
     )
 
@@ -152,7 +155,7 @@ def terms(work: Work) -> tuple[float, ...]:
 def instructions(work: Work) -> int:
     """Instructions to encode and frame the segment."""
     runs = (work, *work.trials)
-    return round(sum(float(np.dot(COEFFICIENTS[kind(run)], terms(run))) for run in runs))
+    return round(sum(sum(map(mul, COEFFICIENTS[kind(run)], terms(run))) for run in runs))
 
 
 def ram_bytes(setup: Setup) -> int:

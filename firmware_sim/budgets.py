@@ -5,9 +5,9 @@ from typing import NamedTuple
 from ecgstream.errors import OptionError
 from ecgstream.files.source import cut
 from ecgstream.model.recording import Recording
+from ecgstream.model.signals import signals_of
 from ecgstream.stream.overrun import Relief
 from firmware_sim.design import Design, MeteredEncoder
-from firmware_sim.signals import signals_of
 
 TRIAL_S = 60.0
 

@@ -11,13 +11,13 @@ from ecgstream.codecs.registry import DEFAULT_METHOD
 from ecgstream.errors import OptionError
 from ecgstream.files.source import Signals, frame_samples
 from ecgstream.model.lead import Lead, is_finite
+from ecgstream.model.signals import recording_of
 from ecgstream.stream.encoder import Encoder
 from ecgstream.stream.header import Header
 from ecgstream.stream.inbox import WAIT_S
 from ecgstream.stream.overrun import MOST_DOUBLINGS, POLICIES, Relief, relieve
 from firmware_sim import beat_cost, segmented_cost
 from firmware_sim.profile import Device, Link
-from firmware_sim.signals import recording_of
 
 METHODS = ("beat", *segmented_cost.METHODS)
 

@@ -13,11 +13,11 @@ from ecgstream.codecs.options import Amount
 from ecgstream.errors import OptionError
 from ecgstream.model.gaps import gap_runs, is_valid
 from ecgstream.model.recording import Recording, StartTime
+from ecgstream.model.signals import recording_of, signals_of
 from ecgstream.stream.encoder import RESTART_S, Encoder, restart_segments
 from ecgstream.stream.header import make_codec
 from ecgstream.stream.layout import lay_out
 from firmware_sim.beat_cost import Work, count_work
-from firmware_sim.signals import recording_of, signals_of
 
 _ALL_LEADS = 0xFF
 _EPOCH = datetime(1970, 1, 1)

@@ -28,6 +28,8 @@ class Batch(NamedTuple):
 
     def rows(self, first: int, stop: int) -> "Batch":
         """Some of the segments, sharing the samples."""
+        if (first, stop) == (0, len(self.restarts)):
+            return self
         part = slice(first, stop)
         overhead = None if self.overhead_bytes is None else self.overhead_bytes[part]
         return Batch(

@@ -32,6 +32,8 @@ _MOST_DCT_SAMPLES = 1 << 23
 
 # The search for max_rms runs over steps and, for each step, over these cutoffs in steps.
 _CUTOFFS = np.array([0.58, 0.61, 0.64, 0.67])
+_RUNG_CODES = np.repeat(np.arange(len(threshold.STEPS), dtype=np.int64), len(_CUTOFFS))
+_RUNG_CUTOFFS = np.outer(threshold.STEPS, _CUTOFFS).ravel()
 
 
 class Coder(NamedTuple):
@@ -135,20 +137,16 @@ def _search(bench: _Bench, means: I64, samples: I32, starts: I64, limits: I64) -
 
     A setting is kept only once it has passed. If none does, the row stays PACKED, which is exact.
     """
-
-    def settings(rungs: I64) -> tuple[I64, F64]:
-        codes, fine = np.divmod(rungs, len(_CUTOFFS))
-        return codes, threshold.STEPS[codes] * _CUTOFFS[fine]
-
-    rows = len(starts)
+    rows, stride = len(starts), len(_RUNG_CODES)
+    coefficients, levels = bench.coefficients[:rows], bench.levels[:rows]
     passed, within = np.zeros(rows, np.int64), np.empty(rows, np.bool_)
-    stride = len(threshold.STEPS) * len(_CUTOFFS)
     while stride := stride // 2:
-        codes, cutoffs = settings(passed + stride)
-        threshold.quantise_rows(bench.coefficients[:rows], cutoffs, codes, bench.levels[:rows])
+        rungs = passed + stride
+        codes = _RUNG_CODES[rungs]
+        threshold.quantise_rows(coefficients, _RUNG_CUTOFFS[rungs], codes, levels)
         threshold.check_rows(bench.rebuild(codes), means, samples, starts, limits, within)
-        passed += stride * within
-    return settings(passed)
+        np.putmask(passed, within, rungs)
+    return _RUNG_CODES[passed], _RUNG_CUTOFFS[passed]
 
 
 def _settle(options: dict[str, Any]) -> dict[str, Any]:

@@ -183,8 +183,8 @@ class Encoder:
 
     def _emit(self, length: int) -> bytes:
         count = max(1, -(-length // self._header.segment_samples))
-        numbers = np.arange(self._segments, self._segments + count)
-        restarts = numbers % self._restart_segments == 0
+        restarts, every = np.zeros(count, np.bool_), self._restart_segments
+        restarts[-self._segments % every :: every] = True
         if self._restart_next:
             restarts[0], self._restart_next = True, False
         batch, runs = _without_gaps(lay_out(self._header, self._gather(length), length, restarts))
@@ -229,14 +229,12 @@ class Encoder:
         """The frames of segments `first` to `stop` of the batch, and the CRC after them."""
         payloads = codec.encode(batch.rows(first, stop))
         heads, kinds = [b""] * (stop - first), [PLAIN] * (stop - first)
-        unusual = batch.restarts[first:stop] | (payloads.notes != 0)
-        unusual[-1] = True  # it may be short
-        unusual[[row - first for row in runs if first <= row < stop]] = True
-        for at in np.flatnonzero(unusual).tolist():
-            restart = batch.restarts[first + at]
-            head = self._head(first + at, restart, runs, length, int(payloads.notes[at]))
-            if head != b"\0":
-                heads[at], kinds[at] = head, STANDALONE if restart else FLAGGED
+        restarts, notes = batch.restarts[first:stop].tolist(), payloads.notes.tolist()
+        for row, restart, note in zip(range(first, stop), restarts, notes, strict=True):
+            if restart or note or row in runs or row == stop - 1:  # the last may be short
+                head, at = self._head(row, restart, runs, length, note), row - first
+                if head != b"\0":
+                    heads[at], kinds[at] = head, STANDALONE if restart else FLAGGED
         data, crc = frames.frame_all(heads, payloads, kinds, self._crc)
         if self._segments + first == 0 and self._early_metadata:
             after_first = data.index(0) + 1

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
 from itertools import accumulate, pairwise
 from numbers import Integral
 from typing import TypeVar
 
 import numpy as np
 
-from ecgstream.arrays import I32, Bools
+from ecgstream.arrays import I32, I64, Bools
 from ecgstream.codecs.base import Batch
 from ecgstream.errors import OptionError
 from ecgstream.stream.header import Header
@@ -18,11 +19,17 @@ Result = TypeVar("Result")
 
 def lay_out(header: Header, samples: I32, length: int, restarts: Bools) -> Batch:
     """The batch over `samples`, which hold `length` base samples of one lead after another."""
-    multiples = np.array([lead.rate_multiple for lead in header.leads], np.int64)
-    firsts = np.arange(len(restarts), dtype=np.int64)[:, np.newaxis] * header.segment_samples
-    starts = (np.cumsum(multiples) - multiples) * length + firsts * multiples
-    counts = np.minimum(length - firsts, header.segment_samples) * multiples
-    return Batch(samples, starts, counts, restarts)
+    multiples = tuple(lead.rate_multiple for lead in header.leads)
+    starts, counts = _places(multiples, header.segment_samples, length, len(restarts))
+    return Batch(samples, starts.copy(), counts.copy(), restarts)
+
+
+@lru_cache(4)  # live, every segment has the same
+def _places(multiples: tuple[int, ...], size: int, length: int, rows: int) -> tuple[I64, I64]:
+    widths = np.array(multiples, np.int64)
+    firsts = np.arange(rows, dtype=np.int64)[:, np.newaxis] * size
+    starts = (np.cumsum(widths) - widths) * length + firsts * widths
+    return starts, np.minimum(length - firsts, size) * widths
 
 
 def split_leads(header: Header, samples: I32, length: int) -> list[I32]:

@@ -126,7 +126,7 @@ class FrameReader:
         self._pending = bytearray(chunk[whole:])
         offset, self._offset = self._offset, self._offset + len(data)
         wire = np.frombuffer(data, np.uint8)
-        wire_ends = np.flatnonzero(wire == 0)
+        wire_ends = (wire == 0).nonzero()[0]
         out, ends = np.empty(len(wire), np.uint8), np.empty(len(wire_ends), np.int64)
         unstuff(wire, wire_ends, out, ends)
         plain = out.tobytes()

@@ -55,8 +55,9 @@ class Bounds:
 
     def error_limits(self, batch: Batch) -> I64:
         """The largest sum of squared errors that each piece may have."""
-        limits = np.full(batch.counts.shape, NO_LIMIT, np.int64)
-        if self._squared_rms_q8 is not None:
+        if self._squared_rms_q8 is None:
+            limits = np.full(batch.counts.shape, NO_LIMIT, np.int64)
+        else:
             limits = batch.counts * self._squared_rms_q8 >> 8
         if self._prdn is not None:
             for at, start in np.ndenumerate(batch.starts):

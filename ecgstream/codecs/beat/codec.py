@@ -58,7 +58,11 @@ class BeatCodec:
         self.setup.lap("framing")
         capped, contested = batch.overhead_bytes is not None, self.contested(job)
         cuts: Iterable[int] = range(rows) if capped else ()
-        if not capped and not self._exact and (contested.any() or self.mode != TRANSFORM):
+        if (
+            not capped
+            and not self._exact
+            and (np.count_nonzero(contested) or self.mode != TRANSFORM)
+        ):
             cuts = np.flatnonzero(batch.restarts).tolist()
         for first, stop in pairwise(sorted({0, *cuts, rows})):
             if batch.restarts[first] and not self._exact:
@@ -73,8 +77,8 @@ class BeatCodec:
 
     def contested(self, job: Job) -> Bools:
         """Restart points where prediction may win: at an RMS of a count, or if peaks decide."""
-        if self._exact or not job.batch.restarts.any():
-            return np.zeros_like(job.batch.restarts)
+        if self._exact or not np.count_nonzero(job.batch.restarts):
+            return np.zeros(len(job.batch.restarts), np.bool_)
         mean_squares = job.limits // np.maximum(job.batch.counts, 1)
         tight = (mean_squares < 2) | (mean_squares > np.square(self.bounds.max_errors) // 4)
         return np.asarray((tight & (job.batch.counts > 0)).any(axis=1) & job.batch.restarts)
@@ -82,11 +86,12 @@ class BeatCodec:
     def decode(self, data: U8, ends: I64, batch: Batch) -> Bools:
         """Fill the batch's pieces, and say which payloads were sound."""
         data, spans = with_slack(data), np.concatenate(([0], ends))
-        modes = np.maximum(data[spans[:-1]] * (ends > spans[:-1]), TRANSFORM)
+        modes = np.maximum(data[spans[:-1]] * (ends > spans[:-1]), TRANSFORM).tolist()
+        changes = [row for row in range(1, len(modes)) if modes[row] != modes[row - 1]]
         sound = np.empty(len(ends), np.bool_)
         self.memory.streams["decoding"] = True
         self.setup.lap("framing")
-        for first, stop in pairwise([0, *(np.flatnonzero(np.diff(modes)) + 1), len(ends)]):
+        for first, stop in pairwise([0, *changes, len(ends)]):
             samples, starts, counts, restarts, _ = batch.rows(first, stop)
             _DECODERS[modes[first]](
                 self.memory, data, spans[first:], samples, starts, counts, restarts, sound[first:]
