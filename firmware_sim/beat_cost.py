@@ -76,9 +76,11 @@ def count_work(codec: BeatCodec, batch: Batch, payload: bytes) -> Work:
     work = _counted(codec.memory, batch, codec.mode if mode == PACKED else mode, len(payload))
     if not work.restart:
         return work
+    limits = codec.bounds.error_limits(batch)
+    if not codec.contested(Job(codec.memory, batch, limits))[0]:
+        return work
     # A restart point depends on nothing before it, so a fresh codec can repeat its trials.
-    job = Job(BeatCodec(codec.setup).memory, batch, codec.bounds.error_limits(batch))
-    modes = (TRANSFORM, PREDICTIVE) if codec.contested(job)[0] else ()
+    job, modes = Job(BeatCodec(codec.setup).memory, batch, limits), (TRANSFORM, PREDICTIVE)
     return work._replace(
         trials=tuple(_counted(job.memory, batch, mode, job.run(mode, 0, 1)) for mode in modes)
     )

@@ -58,11 +58,8 @@ class BeatCodec:
         self.setup.lap("framing")
         capped, contested = batch.overhead_bytes is not None, self.contested(job)
         cuts: Iterable[int] = range(rows) if capped else ()
-        if (
-            not capped
-            and not self._exact
-            and (np.count_nonzero(contested) or self.mode != TRANSFORM)
-        ):
+        may_switch = np.count_nonzero(contested) or self.mode != TRANSFORM
+        if may_switch and not (capped or self._exact):
             cuts = np.flatnonzero(batch.restarts).tolist()
         for first, stop in pairwise(sorted({0, *cuts, rows})):
             if batch.restarts[first] and not self._exact:
