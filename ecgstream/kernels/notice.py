@@ -29,5 +29,5 @@ class CompileNotice(event.Listener):  # type: ignore[misc]
         self._depth, self._last_s = self._depth + change, now_s
         if before_s < _SLOW_S <= self._spent_s:
             logging.getLogger("ecgstream").info(
-                "compiling the kernels that this needs: up to a minute, and only once"
+                "compiling the kernels that this needs: up to a minute or two, and only once"
             )
