@@ -95,6 +95,10 @@ def find_columns(layout: Layout, fs: float | None) -> Columns:
         cells = split(line[:_LONGEST_HEADING], layout.separator)
         if len(cells) == width and all(is_number(bare(cell)) for cell in cells):
             columns.notes.append(f"{line[:40]!r} is above the headings, so it is read as no row")
+    above = split("".join(layout.preamble[-1:])[:_LONGEST_HEADING], layout.separator)
+    if len(above) == width > 1 and any(map(is_number, layout.headings)):  # a damaged first row?
+        taken = layout.separator.join(layout.headings)[:40]
+        columns.notes.append(f"{taken!r} is taken for the headings, and not for a row")
     left_out = []
     for at in range(width):
         heading = layout.headings[at] if layout.headings else ""

@@ -165,9 +165,10 @@ def test_a_counter_wraps_at_its_own_period(small_blocks, period, lowest):
     [
         ("t,v\n" + "".join(f"{n / 250},1\n" for n in [0, *range(50)]), "", "only a mean"),
         ("1,2\nlead,off\n3,4\n5,6\n", "--fs 9", "'1,2' is above the headings"),
+        ("I,II\nERR,512\n5,6\n7,8\n", "--fs 9", "'ERR,512' is taken for the headings"),
         ("ecg (uV)\n1\n", "--fs 9 --unit mV", "the file says uV; the given mV is used"),
     ],
-    ids=["repeated time", "row above headings", "other unit"],
+    ids=["repeated time", "row above headings", "damaged first row", "other unit"],
 )
 def test_what_could_be_read_otherwise_is_remarked_on(cli, text, flags, remark):
     Path("t.csv").write_text(text)
