@@ -1,5 +1,8 @@
 """Our errors. Each message is one line that names the cause and, if there is one, the remedy."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class EcgStreamError(Exception):
     """The base of every error that ecgstream raises."""
@@ -19,3 +22,12 @@ class FormatError(EcgStreamError, ValueError):
 
 class EcgStreamWarning(UserWarning):
     """There is a result, but with a loss that the caller should know of."""
+
+
+@contextmanager
+def as_option_error() -> Iterator[None]:
+    """For checks on a value that came as an option: if it is bad, the call is wrong."""
+    try:
+        yield
+    except InputError as error:
+        raise OptionError(str(error)) from error

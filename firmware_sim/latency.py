@@ -15,7 +15,7 @@ import numpy as np
 
 from ecgstream.arrays import F64, I32
 from ecgstream.codecs.registry import load_method
-from ecgstream.errors import InputError, OptionError
+from ecgstream.errors import InputError, OptionError, as_option_error
 from ecgstream.files.source import Progress, no_progress
 from ecgstream.live import budget
 from ecgstream.live.endpoints import open_endpoint
@@ -42,10 +42,8 @@ def stand_in(fs: float, lead_count: int) -> Recording:
     """The ECG that sleepecg ships, at that rate. Further leads are mixes of it, with own noise."""
     from sleepecg import get_toy_ecg
 
-    try:
+    with as_option_error():
         fs, leads = checked_fs(fs), (budget.STAND_IN_LEAD,) * len(checked_leads(lead_count))
-    except InputError as error:
-        raise OptionError(str(error)) from error
     if not 1 <= fs <= _MOST_FS:
         raise OptionError(f"--fs must be from 1 to {_MOST_FS} Hz, not {fs:g}")
     millivolts, own_fs = get_toy_ecg()

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ecgstream.errors import InputError, OptionError
+from ecgstream.errors import OptionError, as_option_error
 
 AUTO = "auto"
 
@@ -23,10 +23,8 @@ class BoardOptions:
 
         object.__setattr__(self, "board", self.board.lower())
         if self.fs is not None:
-            try:
+            with as_option_error():
                 checked_fs(self.fs)
-            except InputError as error:
-                raise OptionError(str(error)) from error
         layout = (self.raw_format, self.raw_channels, self.raw_sync)
         if self.board != "raw" and layout != (None, None, None):
             raise OptionError("--raw-format, --raw-channels and --raw-sync go with --board raw")

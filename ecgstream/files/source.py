@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ecgstream.arrays import I32
-from ecgstream.errors import EcgStreamWarning, InputError, OptionError
+from ecgstream.errors import EcgStreamWarning, InputError, OptionError, as_option_error
 from ecgstream.limits import MAX_HELD_SAMPLES
 from ecgstream.model.choice import LeadChoice
 from ecgstream.model.gaps import GapCause, mark
@@ -69,12 +69,10 @@ class ReadOptions:
     assumed_fs: float | None = None  # only for a file that has no rate
 
     def __post_init__(self) -> None:
-        try:
+        with as_option_error():
             for fs in (self.fs, self.assumed_fs):
                 if fs is not None:
                     checked_fs(fs)
-        except InputError as error:
-            raise OptionError(str(error)) from error
         if not isinstance(self.choice.leads, str | None):
             raise OptionError(f'leads is text, as "1,3-4" or "II,V5", not {self.choice.leads!r}')
         if self.decimal is not None and str(self.decimal).lower() not in DECIMAL_MARKS:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ecgstream.errors import InputError, OptionError
+from ecgstream.errors import OptionError, as_option_error
 from ecgstream.model.lead import Lead
 from ecgstream.model.recording import Recording
 
@@ -26,10 +26,8 @@ class LeadChoice:
     bits: int | None = None
 
     def __post_init__(self) -> None:
-        try:
+        with as_option_error():
             self._calibrated(Lead())
-        except InputError as error:
-            raise OptionError(str(error)) from error
 
     def indices(self, leads: Sequence[Lead]) -> list[int]:
         """The positions of the chosen leads, in the order asked for."""
