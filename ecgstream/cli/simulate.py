@@ -1,20 +1,24 @@
 """`ecgstream simulate`."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ecgstream.cli import board_options as flags
 from ecgstream.cli.console import say_warning, show, show_json
-from ecgstream.cli.file_options import Decimal, Stream
+from ecgstream.cli.file_options import with_read_options
 from ecgstream.cli.live_console import stop_on_signal
 from ecgstream.cli.options import CodecOptions, Force, Json, with_codec_options
 from ecgstream.cli.progress import progress_bar
 from ecgstream.cli.timing_figures import Plot, check_outputs, listed, show_simulation, show_sweep
 from ecgstream.errors import OptionError
+
+if TYPE_CHECKING:
+    from ecgstream.files.source import ReadOptions
 
 
 def _print_profile(name: str | None) -> None:
@@ -27,6 +31,7 @@ def _print_profile(name: str | None) -> None:
 
 
 @with_codec_options
+@with_read_options(without=("keep_patient",))
 def simulate(
     name: Annotated[
         str, typer.Argument(metavar="IN", help="Any file that `encode` reads, or a board's port.")
@@ -82,14 +87,8 @@ def simulate(
     raw_format: flags.RawFormat = None,
     raw_channels: flags.RawChannels = None,
     raw_sync: flags.RawSync = None,
-    fs: flags.Fs = None,
-    leads: flags.Leads = None,
-    gain: flags.Gain = None,
-    unit: flags.Unit = None,
-    baseline: flags.Baseline = None,
-    bits: flags.Bits = None,
-    decimal: Decimal = None,
-    stream: Stream = None,
+    *,
+    reading: "ReadOptions",
     force: Force = False,
     as_json: Json = False,
 ) -> None:
@@ -98,10 +97,8 @@ def simulate(
     from ecgstream.files import capture
     from ecgstream.files.output import Outputs
     from ecgstream.files.reading import open_source
-    from ecgstream.files.source import ReadOptions
     from ecgstream.files.writing import check_stream_name
     from ecgstream.live.port import Port, is_port
-    from ecgstream.model.choice import LeadChoice
     from firmware_sim import profile, report, runs
     from firmware_sim.design import Settings
     from firmware_sim.on_ports import Bridge
@@ -111,8 +108,7 @@ def simulate(
         profile.load(profile.Device, device), chosen_link, codec, on_overrun, wait, seed
     )
     has_board = (board, variant, raw_format, raw_channels, raw_sync) != (None,) * 5
-    described = BoardOptions(board or AUTO, variant, raw_format, raw_channels, raw_sync, fs)
-    choice = LeadChoice(leads, gain, unit, baseline, bits)
+    described = BoardOptions(board or AUTO, variant, raw_format, raw_channels, raw_sync, reading.fs)
     live, sweep = is_port(name), sweep or sweep_ts is not None or sweep_quality is not None
     if sweep and (live or output or plot):
         raise OptionError("a sweep takes a recording, and writes no -o or --plot")
@@ -124,7 +120,7 @@ def simulate(
     with ExitStack() as stack:
         if not live:
             progress = stack.enter_context(progress_bar())
-            options = ReadOptions(fs, choice, decimal, False, stream, progress)
+            options = replace(reading, progress=progress)
             reader = partial(capture.read, described) if has_board else None
             source = stack.enter_context(open_source(name, options, reader))
             check_outputs(output, plot, force, *source.files)
@@ -140,7 +136,7 @@ def simulate(
         if live:
             out = Port(send, send_baud) if send else None
             with stop_on_signal() as stop:
-                run = Bridge(name, described, baud, choice, settings, out).run(
+                run = Bridge(name, described, baud, reading.choice, settings, out).run(
                     stop, duration, store
                 )
         else:

@@ -8,7 +8,7 @@ from pathlib import Path
 from ecgstream.boards.capture import parse_capture
 from ecgstream.boards.options import BoardOptions
 from ecgstream.errors import EcgStreamWarning
-from ecgstream.files.source import ReadOptions, Signals, Source
+from ecgstream.files.source import ReadOptions, Signals, Source, warn
 from ecgstream.model.recording import Recording
 
 _CHUNK_BYTES = 1 << 16
@@ -35,5 +35,5 @@ def read(board: BoardOptions, path: Path, options: ReadOptions, stack: ExitStack
     blocks = parse_capture(chunks(), board)
     first = next(blocks)
     if doubt := options.choice.doubt_on_decimals(first.leads):
-        warnings.warn(doubt, EcgStreamWarning, stacklevel=2)
+        warn(doubt)
     return Source(first.fs, first.leads, len(first) + sum(map(len, blocks)), signals)
