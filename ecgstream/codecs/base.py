@@ -25,24 +25,26 @@ class Batch(NamedTuple):
     counts: I64
     restarts: Bools  # segments that may depend on nothing before them
     overhead_bytes: I64 | None = None  # of each frame, beside its payload; only under a cap
+    has_palettes: Bools | None = None  # as Payloads has it; only for decoding
 
     def rows(self, first: int, stop: int) -> "Batch":
         """Some of the segments, sharing the samples."""
         if (first, stop) == (0, len(self.restarts)):
             return self
-        part = slice(first, stop)
-        overhead = None if self.overhead_bytes is None else self.overhead_bytes[part]
-        return Batch(
-            self.samples, self.starts[part], self.counts[part], self.restarts[part], overhead
-        )
+        rows: list[Any] = [None if each is None else each[first:stop] for each in self[1:]]
+        return Batch(self.samples, *rows)
 
 
 class Payloads(NamedTuple):
-    """One payload a segment, end to end in `data`."""
+    """One payload a segment, end to end in `data`.
+
+    `has_palettes` marks the segments whose restart point announces level coding in its header.
+    """
 
     data: U8
     ends: I64
     notes: U8
+    has_palettes: Bools | None = None
 
 
 def untimed(stage: str) -> None:
@@ -75,9 +77,12 @@ class Method:
     """A method's options, in the order of the stream's header, and the maker of its codec.
 
     `settle` gets the options that the caller gave, each checked alone. It refuses those that
-    conflict and returns the ones to store.
+    conflict and returns the ones to use. The header holds the first `stored` options, or all. The
+    option bit `palette_bit`, if there is one, announces level coding in a restart group.
     """
 
     options: tuple[Option, ...]
     settle: Callable[[dict[str, Any]], dict[str, Any]]
     make: Callable[[Setup], Codec]
+    stored: int | None = None
+    palette_bit: int = 0

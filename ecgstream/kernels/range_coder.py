@@ -17,6 +17,8 @@ _BOTTOM = 1 << 24
 # The low end (encoder) or the code's distance above it (decoder), the range, and the offset.
 Coder = tuple[int, int, int]
 ENCODER_START = (0, _TOP - 1, 0)
+# At the end of a code that was finished early, the decoder has read this many bytes beyond it.
+READ_AHEAD_BYTES = 2
 
 
 @inline
@@ -65,6 +67,12 @@ def finish(coder: Coder, out: U8) -> int:
     while 0 < at <= len(out) and out[at - 1] == 0:
         at -= 1
     return at
+
+
+@inline
+def finish_early(coder: Coder, out: U8) -> int:
+    """End the code so that any bytes may follow it. Returns as `finish` does."""
+    return _shift_out((coder[0] + 0xFFFF) & -0x10000, 1 << 8, coder[2], out)[2]
 
 
 @inline

@@ -66,6 +66,7 @@ class BlockDecoder:
         header, length = self.header, sum(frame.length for frame in run)
         samples = np.empty(length * sum(lead.rate_multiple for lead in header.leads), np.int32)
         batch = lay_out(header, samples, length, np.array([frame.restart for frame in run]))
+        batch = batch._replace(has_palettes=np.array([frame.has_palettes for frame in run]))
         with_gaps = [(row, frame.runs) for row, frame in enumerate(run) if frame.runs]
         for row, runs in with_gaps:
             batch.counts[row] -= [sum(size for _, size, _ in lead_runs) for lead_runs in runs]

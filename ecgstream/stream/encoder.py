@@ -85,7 +85,7 @@ class Encoder:
     def _begin(self, header: Header) -> None:
         self._codec = make_codec(header)
         self._header = header
-        self._restart_head = bytes([frames.RESTART]) + pack_header(header)
+        self._restart_heads = {False: bytes([frames.RESTART]) + pack_header(header)}
 
     @property
     def header(self) -> Header:
@@ -228,12 +228,18 @@ class Encoder:
         self._samples += length
         return b"".join([preamble, *(data for data, _ in results)])
 
-    def _head(self, row: int, restart: bool, runs: _Gaps, length: int, notes: int) -> bytes:
+    def _head(
+        self, row: int, restart: bool, runs: _Gaps, length: int, notes: int, palettes: bool = False
+    ) -> bytes:
         """What stands before the payload of a segment of the batch, unless its frame is plain."""
         header = self._header
         size = min(header.segment_samples, length - row * header.segment_samples)
         flags = frames.pack_flags(header, size, runs.get(row), notes)
-        return self._restart_head + pack_uint(self._segments + row) + flags if restart else flags
+        if not restart:
+            return flags
+        if palettes not in self._restart_heads:
+            self._restart_heads[palettes] = bytes([frames.RESTART]) + pack_header(header, palettes)
+        return self._restart_heads[palettes] + pack_uint(self._segments + row) + flags
 
     def _overheads(self, restarts: Bools, runs: _Gaps, length: int) -> I64:
         heads = [self._head(row, restart, runs, length, 0) for row, restart in enumerate(restarts)]
@@ -256,7 +262,9 @@ class Encoder:
         restarts, notes = batch.restarts[first:stop].tolist(), payloads.notes.tolist()
         for row, restart, note in zip(range(first, stop), restarts, notes, strict=True):
             if restart or note or row in runs or row == stop - 1:  # the last may be short
-                head, at = self._head(row, restart, runs, length, note), row - first
+                at = row - first
+                palettes = payloads.has_palettes is not None and bool(payloads.has_palettes[at])
+                head = self._head(row, restart, runs, length, note, palettes)
                 if head != b"\0":
                     heads[at], kinds[at] = head, STANDALONE if restart else FLAGGED
         data, crc = frames.frame_all(heads, payloads, kinds, self._crc)

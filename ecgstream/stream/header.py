@@ -21,8 +21,6 @@ _MICROSECOND = timedelta(microseconds=1)
 
 # In the order of the bits that say which of them follow.
 _LEAD_FIELDS = ("name", "gain", "baseline", "unit", "bits", "rate_multiple")
-# A preset is stored as its bounds. It is a method's last option, so its bit stays free.
-_NEVER_STORED = "quality"
 
 
 @dataclass(frozen=True)
@@ -62,14 +60,14 @@ def make_codec(header: Header, lap: Callable[[str], None] = untimed) -> Codec:
     return load_method(header.method).make(setup)
 
 
-def pack_header(header: Header) -> bytes:
-    """The header's bytes."""
+def pack_header(header: Header, has_palettes: bool = False) -> bytes:
+    """The header's bytes, for a restart group with level coding or without."""
     time_kind, start_time = _pack_start_time(header.start_time)
     previous_leads = (Lead(), *header.leads)
     return b"".join(
         [
             pack_uint(METHODS[header.method][0]),
-            _pack_options(header.method, header.options),
+            _pack_options(header.method, header.options, has_palettes),
             pack_number(header.fs),
             pack_uint(header.segment_samples),
             pack_uint((len(header.leads) - 1) << 2 | time_kind),
@@ -101,9 +99,49 @@ def read_header(fields: Fields) -> Header:
         raise FormatError(f"the stream's header is not valid: {error}") from error
 
 
-def _pack_options(method: str, options: Mapping[str, Any]) -> bytes:
-    present, out = 0, b""
-    for position, option in enumerate(load_method(method).options):
+class KnownHeader:
+    """A header that was read, and that is known again by its bytes at later restart points.
+
+    Those may differ in the bit that announces level coding, which belongs to the restart group.
+    """
+
+    def __init__(self, body: bytes) -> None:
+        fields = Fields(body)
+        fields.take(1)
+        self.header = read_header(fields)
+        self._palette_bit = load_method(self.header.method).palette_bit
+        stop, fields = fields.at, Fields(body)
+        self._opening = self._read_opening(fields)[0]
+        self._rest = body[fields.at : stop]
+
+    def _read_opening(self, fields: Fields) -> tuple[tuple[int, int], bool]:
+        fields.take(1)
+        number, present = fields.read_uint(), fields.read_uint()
+        return (number, present & ~self._palette_bit), present & self._palette_bit != 0
+
+    def match(self, body: bytes) -> tuple[Fields, bool] | None:
+        """If a restart point has this header: what follows it, and whether it has level coding."""
+        fields = Fields(body)
+        opening, has_palettes = self._read_opening(fields)
+        if opening != self._opening or not body.startswith(self._rest, fields.at):
+            return None
+        fields.take(len(self._rest))
+        return fields, has_palettes
+
+
+def read_restart(known: KnownHeader | None, body: bytes) -> tuple[KnownHeader, Fields, bool]:
+    """A restart point's header, which is `known` itself if it is the same, and then as `match`."""
+    if known is None or not (found := known.match(body)):
+        known = KnownHeader(body)
+        found = known.match(body)
+        assert found
+    return known, *found
+
+
+def _pack_options(name: str, options: Mapping[str, Any], has_palettes: bool) -> bytes:
+    method = load_method(name)
+    present, out = method.palette_bit if has_palettes else 0, b""
+    for position, option in enumerate(method.options[: method.stored]):
         if option.name not in options:
             continue
         present |= 1 << position
@@ -117,11 +155,12 @@ def _pack_options(method: str, options: Mapping[str, Any]) -> bytes:
     return pack_uint(present) + out
 
 
-def _read_options(fields: Fields, method: str) -> dict[str, Any]:
-    declared = load_method(method).options
-    present = fields.read_uint()
-    if present >> sum(option.name != _NEVER_STORED for option in declared):
-        raise FormatError(f"the stream uses a newer option of {method}: upgrade ecgstream")
+def _read_options(fields: Fields, name: str) -> dict[str, Any]:
+    method = load_method(name)
+    declared = method.options[: method.stored]
+    present = fields.read_uint() & ~method.palette_bit
+    if present >> len(declared):
+        raise FormatError(f"the stream uses a newer option of {name}: upgrade ecgstream")
     options: dict[str, Any] = {}
     for position, option in enumerate(declared):
         if not present >> position & 1:

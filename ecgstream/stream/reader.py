@@ -16,7 +16,7 @@ from ecgstream.model.metadata import Metadata
 from ecgstream.stream import frames
 from ecgstream.stream.events import End
 from ecgstream.stream.fields import Fields
-from ecgstream.stream.header import Header, read_header
+from ecgstream.stream.header import Header, KnownHeader, read_restart
 from ecgstream.stream.metadata import read_metadata
 
 # How many restart points, gaps and records are remembered, to know a late or repeated frame.
@@ -37,6 +37,7 @@ class Frame(NamedTuple):
     notes: int
     payload: bytes
     offset: int  # of its first byte among all those fed
+    has_palettes: bool = False  # whether its restart point announces level coding
 
 
 Item = Header | Frame | Gap | Metadata | End
@@ -52,7 +53,8 @@ class FrameReader:
         self._claimed_version: int | None = None
         self._saw_our_frame = False
         self._header: Header | None = None
-        self._header_bytes = b""
+        self._known: KnownHeader | None = None
+        self._has_palettes = False
         self._forget_stream()
 
     def _forget_stream(self) -> None:
@@ -144,7 +146,9 @@ class FrameReader:
             crc = zlib.crc32(body, self._crc)
             if check == crc:
                 length = self._header.segment_samples
-                items.append(Frame(self._position, length, False, None, 0, body, offset))
+                items.append(
+                    Frame(self._position, length, False, None, 0, body, offset, self._has_palettes)
+                )
                 self._position += length
                 self._crc = (crc + 1) & 0xFFFFFFFF
                 return True
@@ -175,7 +179,8 @@ class FrameReader:
         except FormatError:
             return False
         if length:
-            items.append(Frame(self._position, length, restart, runs, notes, fields.rest(), offset))
+            rest = fields.rest(), offset, self._has_palettes
+            items.append(Frame(self._position, length, restart, runs, notes, *rest))
         self._position += length
         if length == header.segment_samples:  # only the end follows a short segment
             self._crc = (crc + 1) & 0xFFFFFFFF
@@ -184,14 +189,8 @@ class FrameReader:
     def _restart(self, body: bytes, check: int, offset: int, items: list[Item]) -> bool:
         if body[0] != frames.RESTART:
             raise FormatError(_unknown_version(body[0]))
-        fields = Fields(body)
-        if self._header is not None and body.startswith(self._header_bytes):
-            header = self._header
-            fields.take(len(self._header_bytes))
-        else:
-            fields.take(1)
-            header = read_header(fields)
-        header_bytes = body[: fields.at]
+        known, fields, has_palettes = read_restart(self._known, body)
+        header = known.header
         start = fields.read_uint(MAX_STREAM_SAMPLES // header.segment_samples)
         start *= header.segment_samples
         in_order = header is self._header and start >= self._position and not self._ended
@@ -201,9 +200,10 @@ class FrameReader:
             if self._header is not None and not self._ended:
                 items.append(self._end(complete=False))
             self._forget_stream()
-            self._header, self._header_bytes = header, header_bytes
+            self._header, self._known = header, known
             items.append(header)
         self._restart_checks.append((start, check))
+        self._has_palettes = has_palettes
         self._lose_until(start, items)
         return self._segment(fields, header, check, True, offset, items)
 

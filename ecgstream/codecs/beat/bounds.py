@@ -32,7 +32,10 @@ OPTIONS = (
     Choice("priority", ("auto", "error", "rate")),
     MAX_WAVE_ERROR,
     Choice("quality", ("lossless", *PRESETS), default_counts=True),
+    Choice("level_coding", ("auto", "off")),
 )
+# The last ones steer only the encoder. A preset is stored as its bounds.
+STORED_OPTIONS = OPTIONS.index(MAX_WAVE_ERROR) + 1
 _BOUNDS = ("max_rms", "max_error", "max_wave_error", "max_prdn")
 
 

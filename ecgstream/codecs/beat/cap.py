@@ -34,6 +34,7 @@ def encode_capped(setup: Setup, bounds: Bounds, job: Job, mode: int, row: int) -
     room = frame_bytes - int(job.batch.overhead_bytes[row])
     before = [array.copy() for array in job.memory.lasting]
     size = job.run(mode, row, row + 1)
+    size += bool(job.has_palettes[row] and job.batch.restarts[row])  # a byte more of header
     if size <= room or not bounds.rate_first:
         return 0 if size <= room else CAP_EXCEEDED
     # A restart point's header can fill the frame. It passes the cap rather than lose its signal.

@@ -29,12 +29,11 @@ from ecgstream.kernels.beat.state import Memory, allocate
 from ecgstream.kernels.beat.transform import decode_transform
 from ecgstream.kernels.bits import with_slack
 
-_DECODERS = {
-    TRANSFORM: decode_transform,
-    PREDICTIVE: decode_predictive,
-    RICE: decode_rice,
-    PACKED: decode_packed,
-}
+_DECODERS = {TRANSFORM: decode_transform, PACKED: decode_packed}
+_PALETTE_DECODERS = {PREDICTIVE: decode_predictive, RICE: decode_rice}
+_FIRST_MODELS = np.array(tables.MODELS + tables.PALETTE_MODELS, np.uint16)
+_WEIGHTS = np.array(tables.WEIGHTS)
+TUNE = [16, 0, 2, 16, 3, 0, 0, 0]
 
 
 class BeatCodec:
@@ -53,7 +52,10 @@ class BeatCodec:
         multiples = [lead.rate_multiple for lead in self.setup.leads]
         rates = [min(max(int(self.setup.fs * m + 0.5), 1), MAX_RATE_HZ) for m in multiples]
         memory = allocate(rates, multiples, self.setup.segment_samples)
-        memory.streams["first_models"], memory.streams["weights"] = tables.MODELS, tables.WEIGHTS
+        memory.streams["first_models"], memory.streams["weights"] = _FIRST_MODELS, _WEIGHTS
+        memory.streams["tune"] = TUNE
+        wants_palettes = self.setup.options.get("level_coding") != "off"
+        memory.streams["seeks_palettes"] = self._exact and wants_palettes
         memory.streams["fast"], memory.leads["max_error"] = self._fast, self.bounds.max_errors
         memory.streams["waves"], memory.leads["window"] = self.bounds.waves, self.bounds.windows
         memory.leads["allowance"] = self.bounds.allowances
@@ -82,7 +84,7 @@ class BeatCodec:
                 is_done = bool(contested[first]) and self.mode == PREDICTIVE  # by the last trial
                 job.run(self.mode, first + is_done, stop)
         self.setup.lap("beat encoding")
-        return Payloads(job.out, job.spans[1:], notes)
+        return Payloads(job.out, job.spans[1:], notes, job.has_palettes)
 
     def contested(self, job: Job) -> Bools:
         """Restart points where prediction may win: at an RMS of a count, or if peaks decide."""
@@ -100,13 +102,16 @@ class BeatCodec:
         modes = np.maximum(data[spans[:-1]] * (ends > spans[:-1]), TRANSFORM).tolist()
         changes = [row for row in range(1, len(modes)) if modes[row] != modes[row - 1]]
         sound = np.empty(len(ends), np.bool_)
+        has_palettes = np.zeros_like(sound) if batch.has_palettes is None else batch.has_palettes
         self.memory.streams["decoding"] = True
         self.setup.lap("framing")
         for first, stop in pairwise([0, *changes, len(ends)]):
-            samples, starts, counts, restarts, _ = batch.rows(first, stop)
-            _DECODERS[modes[first]](
-                self.memory, data, spans[first:], samples, starts, counts, restarts, sound[first:]
-            )
+            samples, starts, counts, restarts, *_ = batch.rows(first, stop)
+            given = self.memory, data, spans[first:], samples, starts, counts, restarts
+            if modes[first] in _DECODERS:
+                _DECODERS[modes[first]](*given, sound[first:])
+            else:
+                _PALETTE_DECODERS[modes[first]](*given, has_palettes[first:stop], sound[first:])
         self.setup.lap("beat decoding")
         return sound
 

@@ -10,7 +10,7 @@ from ecgstream.kernels.beat.rice import encode_rice
 from ecgstream.kernels.beat.state import Memory
 from ecgstream.kernels.beat.transform_encode import encode_transform
 
-_ENCODERS = {TRANSFORM: encode_transform, PREDICTIVE: encode_predictive, RICE: encode_rice}
+_BY_PREDICTION = {PREDICTIVE: encode_predictive, RICE: encode_rice}
 
 
 class Job:
@@ -20,10 +20,16 @@ class Job:
         self.memory, self.batch, self.limits = memory, batch, limits
         self.out = np.empty(4 * int(batch.counts.sum()) + (PIECE_BYTES + 1) * limits.size, np.uint8)
         self.spans = np.zeros(len(limits) + 1, np.int64)
+        self.has_palettes = np.zeros(len(limits), np.bool_)
 
     def run(self, mode: int, first: int, stop: int) -> int:
         """Encode these segments, in place of any earlier attempt. Returns their size in bytes."""
-        samples, starts, counts, restarts, _ = self.batch.rows(first, stop)
-        limits, spans = self.limits[first:stop], self.spans[first:]
-        _ENCODERS[mode](self.memory, samples, starts, counts, restarts, limits, self.out, spans)
+        samples, starts, counts, restarts, *_ = self.batch.rows(first, stop)
+        pieces = self.memory, samples, starts, counts, restarts
+        room = self.limits[first:stop], self.out, self.spans[first:]
+        if mode == TRANSFORM:
+            encode_transform(*pieces, *room)
+            self.has_palettes[first:stop] = False
+        else:
+            _BY_PREDICTION[mode](*pieces, self.has_palettes[first:stop], *room)
         return int(self.spans[stop] - self.spans[first])

@@ -361,6 +361,64 @@ RICE_VALUE_CAP = 1 << 30
 # Fitted: after this many zeros, the value follows in 32 plain bits.
 RICE_ESCAPE = 22
 
+# ---- Format: palettes, which are the levels that a lead uses ----
+
+# Derived: these number the kinds of palette. A new list is a LIST once it has been read.
+NO_PALETTE, FACTOR, LIST, NEW_LIST = range(4)
+PALETTE_KIND_BITS = 2
+# Derived: no two samples differ by more.
+MAX_SPACING = 1 << 25
+# Fitted: a list has room for this many times the samples of a whole piece, within these limits.
+# The upper one holds every level of a 13-bit ADC.
+PALETTE_PIECES = 4
+MIN_PALETTE, MAX_PALETTE = 1 << 10, 1 << 13
+# Derived: a list's usual step has this many bits after its leading one.
+PALETTE_STEP_BITS = 12
+# Fitted: a level below all those known is expected this many steps below.
+LOWER_STEPS = 8
+# Fitted: the number is the steps that are skipped before a new level. Its running mean starts high,
+# because the lowest levels are the rarest.
+FIRST_STEPS_Q10, STEPS_RATE = 2048, 2
+# Fitted: this many recent distances of a level from even steps (its "slip") are remembered.
+SLIPS = 6
+# Fitted: any other slip is expected to be an eighth of a step.
+SLIP_SHARE_SHIFT = 3
+# Fitted: gaps between known levels fall into four sizes, and the fifth is the gap above them all.
+ROOMS = 5
+# Fitted: the spacing of a list is measured over this many levels to each side.
+SPACING_REACH = 4
+# Fitted: a sample's side is coded by how far the prediction is from its level, in so many classes.
+SIDES = 5
+
+# Derived: the models of palettes follow all others, and an encoder without palettes lacks them.
+NEW_PALETTE = MODEL_COUNT  # the kind or the factor changes: in a lead's first piece, or a later one
+MORE_LEVELS = NEW_PALETTE + 2  # a list gains levels
+LOWER_LEVEL = MORE_LEVELS + 1  # one of them is below all those known
+NEW_LEVEL = LOWER_LEVEL + 1  # by the gap's size, and whether the last wide gap had one
+KNOWN_SLIP = NEW_LEVEL + 2 * ROOMS  # the slip is the latest, or else the one before, and so on
+FAR_SIDE = KNOWN_SLIP + SLIPS  # the sample and the prediction are on opposite sides of a level
+ALL_MODEL_COUNT = FAR_SIDE + SIDES
+
+# ---- Encoder: finding palettes ----
+
+# Fitted: repeats are dropped through a table with an index of this many bits, before the sort.
+SEEN_BITS = 11
+# Derived: 2**32 over the golden ratio spreads evenly spaced values over that table.
+SEEN_HASH = 0x9E3779B9
+# Fitted: where this many neighbouring values all occur, too few are missing for a list to pay.
+DENSE_RUN_LEVELS = 32
+# Fitted: the search for the usual step starts from the closest run of this many gaps.
+STEP_WINDOW_GAPS = 16
+# Fitted: the saving of a palette is estimated on one to two times this many samples.
+SAVING_ROWS = 512
+# Derived: beside twice its own bits, stating a factor takes a flag, its kind and a length.
+FACTOR_COST_BITS = 1 + PALETTE_KIND_BITS + LENGTH_BITS
+# Fitted: an older decoder refuses a group with palettes. So its first segment must save this many
+# bits with them, and 1/64 of its size.
+LEAST_PALETTE_BITS, LEAST_PALETTE_SHARE_SHIFT = 32, 6
+# Fitted: a table of ranks has about 2**this entries for each level, so that few need a search.
+BUCKETS_A_LEVEL_BITS = 4
+
 # ---- Encoder: bounds, buffers and the choice of mode ----
 
 # Derived: these stand for no bound. No sample can err by the first, and the second is a sum of

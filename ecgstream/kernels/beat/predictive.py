@@ -18,7 +18,6 @@ from ecgstream.kernels.beat.constants import (
     MARGIN,
     MAX_CHANGE,
     MAX_LMS_GAIN_Q16,
-    MAX_MAGNITUDE,
     MAX_SPREAD_BITS,
     MAX_TOLERANCE,
     MAX_VALUE,
@@ -27,12 +26,12 @@ from ecgstream.kernels.beat.constants import (
     MIXER_FLOORS_SHIFT,
     MIXER_MIN_ENERGY_Q8,
     MIXER_STEP_SHIFT,
+    NO_PALETTE,
     NOISE_FLOOR_SHIFT,
     OFFSET_CAP_SHIFT,
     OPENING_SPREAD_Q8,
     PREDICTIVE,
     RECENT_RATE,
-    SAMPLES,
     STEEP_FLOOR_Q8,
     STEEP_SPREADS,
     TAPS,
@@ -45,14 +44,25 @@ from ecgstream.kernels.beat.constants import (
 )
 from ecgstream.kernels.beat.integers import clamp, copy, fill, nearest
 from ecgstream.kernels.beat.links import add_links, code_links, ring_row
+from ecgstream.kernels.beat.palette import Palette
+from ecgstream.kernels.beat.palette_code import code_palette, no_proposal, present_palette
+from ecgstream.kernels.beat.samples import next_level, next_units
 from ecgstream.kernels.beat.segment import begin_segment, code_is_sound, start_code
-from ecgstream.kernels.beat.state import BASE, LEVELS, POSITION, SLOT, SPARE, Memory, Record
+from ecgstream.kernels.beat.state import (
+    BASE,
+    ERRORS,
+    LEVELS,
+    POSITION,
+    PREDICTED,
+    SLOT,
+    SPARE,
+    Memory,
+    Record,
+)
 from ecgstream.kernels.beat.symbols import (
     code_large,
     code_plain,
     keep_coder,
-    next_magnitude,
-    next_plain,
     take_coder,
 )
 from ecgstream.kernels.beat.templates import clear_fresh_slots
@@ -61,7 +71,6 @@ from ecgstream.kernels.bits import bit_length, unzigzag, zigzag
 from ecgstream.kernels.jit import inline, kernel, step
 from ecgstream.kernels.lanes import Lanes, add_scaled, dot, load_lanes, slide, store_lanes, to_lanes
 from ecgstream.kernels.machine import narrow, unsigned, wide
-from ecgstream.kernels.range_coder import Coder
 from ecgstream.limits import SAMPLE_MAX, SAMPLE_MIN
 
 
@@ -70,17 +79,6 @@ def _adapted(weights: Lanes, inputs: Lanes, error: int, energy: int) -> Lanes:
     """A normalised LMS step. The energy counts only by its length in bits, to spare a division."""
     gain_q16 = clamp(error >> bit_length(energy), -MAX_LMS_GAIN_Q16, MAX_LMS_GAIN_Q16)
     return add_scaled(weights, inputs, gain_q16, MAX_WEIGHT_Q16)
-
-
-@inline
-def _next_units(
-    stream: Record, coder: Coder, data: U8, expected_q10: int, units: int
-) -> tuple[Coder, int]:
-    coder, size = next_magnitude(stream, coder, data, SAMPLES, expected_q10, abs(units))
-    coder, negative = next_plain(stream, coder, data, wide(units < 0), wide(size > 0))
-    if size >= MAX_MAGNITUDE:  # it may have been cut short
-        stream.failed = True
-    return coder, (size ^ -negative) + negative
 
 
 @step
@@ -108,10 +106,18 @@ def _enter_beat(memory: Memory, index: int, slot: int, is_new: bool) -> None:
 
 
 @step
-def _code_stretch(
-    memory: Memory, data: U8, index: int, piece: I32, first: int, stop: int, slot: int, origin: int
+def _predict_stretch(
+    memory: Memory,
+    data: U8 | None,
+    palette: Palette | None,
+    index: int,
+    piece: I32,
+    first: int,
+    stop: int,
+    slot: int,
+    origin: int,
 ) -> None:
-    """Code samples `first` to `stop`. A beat's have a slot, whose template starts at `origin`."""
+    """Samples `first` to `stop`. A beat's have a slot, whose template starts at `origin`."""
     stream, lead, work = memory.streams[0], memory.leads[index], memory.work
     base, changes, decoded = work[BASE], work[LEVELS], work[SPARE]
     means, spreads = (
@@ -125,7 +131,8 @@ def _code_stretch(
         replaced = wide(means[MARGIN + first - origin - 1])
     coder, mean_q4, age = take_coder(stream), lead.mean_q4, lead.age
     taps, past = load_lanes(lead.taps, TAPS), load_lanes(changes[first:], TAPS)
-    past_energy, decoding = dot(past, past), stream.decoding
+    past_energy = dot(past, past)
+    errors, predictions_q4, spreads_q8 = work[ERRORS], work[PREDICTED], memory.sums
     for i in range(first, stop):
         at, time = unsigned(i), unsigned(MARGIN + i - origin)
         first_q4 = clamp(dot(taps, past) >> 12, -16 * MAX_CHANGE, 16 * MAX_CHANGE)
@@ -154,15 +161,18 @@ def _code_stretch(
         weights = load_lanes(lead.mixers[unsigned(mixer)], MIXED)
         mixed_q4 = clamp(dot(weights, inputs) >> 16, -16 * MAX_CHANGE, 16 * MAX_CHANGE)
         predicted = base[at] + level + ((mixed_q4 + 8) >> 4)
-        expected_q10 = 4 * spread_q8 // unit if unit > 1 else 4 * spread_q8
-        if decoding:
-            coder, units = _next_units(stream, coder, data, expected_q10, 0)
-            sample = clamp(predicted + units * unit, SAMPLE_MIN, SAMPLE_MAX)
-        elif unit > 1:
-            units = nearest(piece[at] - predicted, unit)
-            sample = clamp(predicted + units * unit, SAMPLE_MIN, SAMPLE_MAX)
-        else:
+        exact_q4 = clamp(16 * (base[at] + level) + mixed_q4, 16 * SAMPLE_MIN, 16 * SAMPLE_MAX)
+        if data is None:
             units, sample = piece[at] - predicted, wide(piece[at])
+            if unit > 1:
+                units = nearest(units, unit)
+                sample = clamp(predicted + units * unit, SAMPLE_MIN, SAMPLE_MAX)
+            errors[at], predictions_q4[at], spreads_q8[at] = units, exact_q4, spread_q8
+        elif palette is not None and lead.palette != NO_PALETTE:
+            coder, sample = next_level(stream, coder, data, palette, exact_q4, spread_q8, 0)
+        else:
+            coder, units = next_units(stream, coder, data, spread_q8, unit, 0)
+            sample = clamp(predicted + units * unit, SAMPLE_MIN, SAMPLE_MAX)
         change = clamp(sample - base[at] - level, -MAX_CHANGE, MAX_CHANGE)
         decoded[at], changes[unsigned(i + TAPS)], level = sample, change, sample - base[at]
 
@@ -190,9 +200,6 @@ def _code_stretch(
         usual_q8 += (16 * size_q4 - usual_q8) >> USUAL_RATE
         mean_q4 += (16 * level - mean_q4 + (1 << LEVEL_RATE >> 1)) >> LEVEL_RATE
         age += 1
-        # Last, so that the filters work on while the processor mispredicts the coder's branches.
-        if not decoding:
-            coder = _next_units(stream, coder, data, expected_q10, units)[0]
     keep_coder(stream, coder)
     store_lanes(lead.taps, taps)
     lead.mean_q4, lead.age = mean_q4, age
@@ -200,11 +207,11 @@ def _code_stretch(
 
 
 @step
-def code_piece(
+def open_piece(
     memory: Memory, data: U8, index: int, piece: I32, tolerance: int, spread_bits: int
 ) -> None:
-    """Code one piece, and leave its decoded samples in SPARE. The encoder has set its links."""
-    stream, lead, work, beats = memory.streams[0], memory.leads[index], memory.work, memory.beats
+    """Code what stands before a piece's samples. The encoder has set its links."""
+    stream, lead, work = memory.streams[0], memory.leads[index], memory.work
     if not lead.started:
         _open(stream, data, lead, spread_bits)
     if code_plain(stream, data, wide(tolerance != lead.tolerance), 1):
@@ -215,6 +222,18 @@ def code_piece(
     if changed or not lead.started:
         lead.level = unzigzag(code_large(stream, data, zigzag(piece[0] - base[0])))
         lead.mean_q4 = 16 * lead.level
+
+
+@step
+def predict_piece(
+    memory: Memory, data: U8 | None, palette: Palette | None, index: int, piece: I32
+) -> None:
+    """Run the filters over a piece, and leave its decoded samples in SPARE.
+
+    The decoder reads each sample as it goes. The encoder gives no `data`, and is left the errors
+    in ERRORS, the predictions in PREDICTED and the spreads in `sums`, to code afterwards.
+    """
+    stream, lead, work, beats = memory.streams[0], memory.leads[index], memory.work, memory.beats
     copy(lead.history, work[LEVELS])
     at = 0
     for beat in range(stream.beat_count if lead.tracked else 0):
@@ -224,14 +243,15 @@ def code_piece(
         first, stop = max(origin, at), min(stop, origin + stream.span)
         if first < stop:
             _enter_beat(memory, index, beats[beat, SLOT], beat >= stream.carried)
-            _code_stretch(memory, data, index, piece, at, first, -1, 0)
-            _code_stretch(memory, data, index, piece, first, stop, beats[beat, SLOT], origin)
+            _predict_stretch(memory, data, palette, index, piece, at, first, -1, 0)
+            _predict_stretch(
+                memory, data, palette, index, piece, first, stop, beats[beat, SLOT], origin
+            )
             at = stop
-    _code_stretch(memory, data, index, piece, at, lead.count, -1, 0)
+    _predict_stretch(memory, data, palette, index, piece, at, lead.count, -1, 0)
     copy(work[LEVELS, lead.count : lead.count + TAPS], lead.history)
     if index + 1 < len(memory.leads):
         copy(work[SPARE, : lead.count], memory.earlier[DECODED, ring_row(index)])
-    lead.started = True
 
 
 @kernel
@@ -243,12 +263,14 @@ def decode_predictive(
     starts: I64,
     counts: I64,
     restarts: Bools,
+    has_palettes: Bools,
     sound: Bools,
 ) -> None:
     """Decode payloads that are all in PREDICTIVE mode."""
     stream = memory.streams[0]
     for row in range(len(restarts)):
         begin_segment(memory, PREDICTIVE, restarts[row], starts[row], counts[row])
+        stream.has_palettes = has_palettes[row]
         code = data[spans[row] + 1 : spans[row + 1]]
         start_code(memory, code)
         if stream.length:
@@ -257,6 +279,10 @@ def decode_predictive(
         for index, lead in enumerate(memory.leads):
             if lead.count and not stream.failed:
                 piece = samples[lead.start : lead.start + lead.count]
-                code_piece(memory, code, index, piece, 0, 0)
+                open_piece(memory, code, index, piece, 0, 0)
+                if stream.has_palettes:
+                    code_palette(memory, code, index, no_proposal())
+                predict_piece(memory, code, present_palette(memory, index), index, piece)
                 copy(memory.work[SPARE, : lead.count], piece)
+                lead.started = True
         sound[row] = code_is_sound(memory, code)

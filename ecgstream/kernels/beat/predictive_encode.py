@@ -7,6 +7,7 @@ from ecgstream.kernels.beat.constants import (
     MATCH_STEP_FLOOR_Q4,
     MAX_TOLERANCE,
     NO_LIMIT,
+    NO_PALETTE,
     PREDICTIVE,
     WHOLE_SAMPLE_GRID,
 )
@@ -15,7 +16,11 @@ from ecgstream.kernels.beat.guide import choose_guide, load_signal
 from ecgstream.kernels.beat.integers import mean_change_q4, square_root
 from ecgstream.kernels.beat.learn import learn_ideals
 from ecgstream.kernels.beat.match import find_beats
-from ecgstream.kernels.beat.predictive import code_piece
+from ecgstream.kernels.beat.palette import Palette
+from ecgstream.kernels.beat.palette_code import code_palette, present_palette
+from ecgstream.kernels.beat.palette_fit import choose_palette, has_paid, may_pay
+from ecgstream.kernels.beat.predictive import open_piece, predict_piece
+from ecgstream.kernels.beat.samples import next_level, next_units
 from ecgstream.kernels.beat.segment import (
     begin_segment,
     end_segment,
@@ -23,11 +28,70 @@ from ecgstream.kernels.beat.segment import (
     set_bounds,
     start_code,
 )
-from ecgstream.kernels.beat.state import SIGNAL, Memory
+from ecgstream.kernels.beat.state import ERRORS, PREDICTED, SIGNAL, Memory
+from ecgstream.kernels.beat.symbols import keep_coder, take_coder
 from ecgstream.kernels.beat.templates import clear_fresh_slots
 from ecgstream.kernels.beat.track import code_beats
 from ecgstream.kernels.bits import bit_length
-from ecgstream.kernels.jit import kernel
+from ecgstream.kernels.jit import kernel, step
+
+
+@step
+def _code_beats(memory: Memory, data: U8, samples: I32) -> None:
+    stream = memory.streams[0]
+    stream.wants_gains = False
+    choose_guide(memory, samples)
+    guide, signal_q4 = memory.leads[stream.guide], memory.work[SIGNAL, : stream.length]
+    load_signal(guide, samples, signal_q4)
+    change_q4 = mean_change_q4(samples[guide.start :][: guide.count])
+    find_beats(memory, signal_q4, MATCH_STEP_CHANGES * change_q4 + MATCH_STEP_FLOOR_Q4)
+    code_beats(stream, data, memory.beats, WHOLE_SAMPLE_GRID, False)
+    clear_fresh_slots(memory)
+    learn_ideals(memory, stream.guide, signal_q4)
+
+
+@step
+def _code_units(memory: Memory, data: U8, count: int, unit: int) -> None:
+    stream, errors, spreads_q8 = memory.streams[0], memory.work[ERRORS], memory.sums
+    coder = take_coder(stream)
+    for i in range(count):
+        coder = next_units(stream, coder, data, spreads_q8[i], unit, errors[i])[0]
+    keep_coder(stream, coder)
+
+
+@step
+def _code_levels(memory: Memory, data: U8, palette: Palette, piece: I32) -> None:
+    stream, predicted_q4, spreads_q8 = memory.streams[0], memory.work[PREDICTED], memory.sums
+    coder = take_coder(stream)
+    for i in range(len(piece)):
+        coder = next_level(stream, coder, data, palette, predicted_q4[i], spreads_q8[i], piece[i])[
+            0
+        ]
+    keep_coder(stream, coder)
+
+
+@step
+def _code_piece(memory: Memory, data: U8, index: int, piece: I32) -> int:
+    """Returns about the bits that a palette saved."""
+    stream, lead, saved_bits = memory.streams[0], memory.leads[index], 0
+    if index:
+        rows = gather_links(memory, index, DECODED, piece, 1, True)
+        choose_links(stream, lead, index, rows, lead.count)
+    tolerance = min(lead.max_error, square_root(lead.error_limit // lead.count), MAX_TOLERANCE)
+    if lead.allowance < NO_LIMIT:  # even the longest partial window keeps to its half
+        tolerance = min(tolerance, (lead.allowance >> 1) // (lead.window - 1))
+    spread_bits = 0 if lead.started else bit_length(mean_change_q4(piece) >> 4)
+    open_piece(memory, data, index, piece, tolerance, spread_bits)
+    predict_piece(memory, None, None, index, piece)
+    if stream.has_palettes:
+        wanted, saved_bits = choose_palette(memory, data[:0], index, piece)
+        code_palette(memory, data, index, wanted)
+    if lead.palette == NO_PALETTE:
+        _code_units(memory, data, lead.count, 2 * lead.tolerance + 1)
+    else:
+        _code_levels(memory, data, present_palette(memory, index), piece)
+    lead.started = True
+    return saved_bits
 
 
 @kernel
@@ -37,6 +101,7 @@ def encode_predictive(
     starts: I64,
     counts: I64,
     restarts: Bools,
+    has_palettes: Bools,
     limits: I64,
     out: U8,
     spans: I64,
@@ -44,33 +109,21 @@ def encode_predictive(
     """As encode_transform. No sample errs by more than any bound, so no mean of them can."""
     stream = memory.streams[0]
     for row in range(len(restarts)):
-        begin_segment(memory, PREDICTIVE, restarts[row], starts[row], counts[row])
-        payload = out[spans[row] :][: set_bounds(memory, limits[row])]
-        payload[0], data = PREDICTIVE, payload[1:]
-        start_code(memory, data)
-        if stream.length:
-            stream.wants_gains = False
-            choose_guide(memory, samples)
-            guide, signal_q4 = memory.leads[stream.guide], memory.work[SIGNAL, : stream.length]
-            load_signal(guide, samples, signal_q4)
-            change_q4 = mean_change_q4(samples[guide.start :][: guide.count])
-            find_beats(memory, signal_q4, MATCH_STEP_CHANGES * change_q4 + MATCH_STEP_FLOOR_Q4)
-            code_beats(stream, data, memory.beats, WHOLE_SAMPLE_GRID, False)
-            clear_fresh_slots(memory)
-            learn_ideals(memory, stream.guide, signal_q4)
-        for index, lead in enumerate(memory.leads):
-            if lead.count == 0 or stream.failed:
-                continue
-            piece = samples[lead.start : lead.start + lead.count]
-            if index:
-                rows = gather_links(memory, index, DECODED, piece, 1, True)
-                choose_links(stream, lead, index, rows, lead.count)
-            tolerance = min(
-                lead.max_error, square_root(lead.error_limit // lead.count), MAX_TOLERANCE
-            )
-            if lead.allowance < NO_LIMIT:  # even the longest partial window keeps to its half
-                tolerance = min(tolerance, (lead.allowance >> 1) // (lead.window - 1))
-            spread_bits = 0 if lead.started else bit_length(mean_change_q4(piece) >> 4)
-            code_piece(memory, data, index, piece, tolerance, spread_bits)
-        size = 1 + finish_code(memory, data)
-        spans[row + 1] = spans[row] + end_segment(memory, samples, payload, size)
+        # A restart point is coded again if the palettes that it tried did not pay.
+        for attempt in range(2):
+            begin_segment(memory, PREDICTIVE, restarts[row], starts[row], counts[row])
+            payload = out[spans[row] :][: set_bounds(memory, limits[row])]
+            payload[0], data, saved_bits = PREDICTIVE, payload[1:], 0
+            start_code(memory, data)
+            if restarts[row] and stream.seeks_palettes and not attempt:
+                stream.has_palettes = may_pay(memory, data[:0], samples)
+            if stream.length:
+                _code_beats(memory, data, samples)
+            for index, lead in enumerate(memory.leads):
+                if lead.count and not stream.failed:
+                    piece = samples[lead.start : lead.start + lead.count]
+                    saved_bits += _code_piece(memory, data, index, piece)
+            size = end_segment(memory, samples, payload, 1 + finish_code(memory, data))
+            spans[row + 1], has_palettes[row] = spans[row] + size, stream.has_palettes
+            if not (restarts[row] and stream.has_palettes) or has_paid(memory, saved_bits, size):
+                break

@@ -11,7 +11,9 @@ from ecgstream.kernels.beat.constants import (
     LENGTH_MASK,
     LINK_BITS,
     LINKS,
+    LIST,
     MAX_LINK,
+    NO_PALETTE,
     RICE,
     RICE_CONSTANT,
     RICE_ESCAPE,
@@ -40,8 +42,18 @@ from ecgstream.kernels.beat.fit import (
 )
 from ecgstream.kernels.beat.integers import copy, fill, mean_change_q4
 from ecgstream.kernels.beat.links import add_links, ring_row
-from ecgstream.kernels.beat.segment import begin_segment, end_segment, set_bounds
-from ecgstream.kernels.beat.state import BASE, ERRORS, LEVELS, SIGNAL, Memory, Record
+from ecgstream.kernels.beat.palette import Palette, in_ranks, level_at, nearest_rank
+from ecgstream.kernels.beat.palette_code import (
+    Proposal,
+    code_palette,
+    differs,
+    no_proposal,
+    present_palette,
+)
+from ecgstream.kernels.beat.palette_fit import choose_palette, has_paid, may_pay
+from ecgstream.kernels.beat.segment import begin_segment, end_segment, set_bounds, start_code
+from ecgstream.kernels.beat.state import BASE, ERRORS, LEVELS, PREDICTED, SIGNAL, Memory, Record
+from ecgstream.kernels.beat.symbols import take_coder
 from ecgstream.kernels.bits import (
     SLACK_BYTES,
     Writer,
@@ -56,6 +68,7 @@ from ecgstream.kernels.bits import (
 )
 from ecgstream.kernels.jit import inline, kernel, step
 from ecgstream.kernels.machine import narrow, trailing_zeros, unsigned, wide
+from ecgstream.kernels.range_coder import READ_AHEAD_BYTES, finish_early
 from ecgstream.limits import SAMPLE_MAX, SAMPLE_MIN
 
 
@@ -71,6 +84,11 @@ def _predicted(w: I32, past: I32, i: int, knee: int) -> int:
     total = w[0] * past[i + 5] + w[1] * past[i + 4] + w[2] * past[i + 3] + w[3] * past[i + 2]
     total += w[4] * past[i + 1] + w[5] * past[i] + w[6] * _steep(past[i + 5], past[i + 4], knee)
     return narrow(narrow(total + (1 << RICE_WEIGHT_BITS - 1)) >> RICE_WEIGHT_BITS)
+
+
+@inline
+def _as_sample(value: int) -> int:
+    return min(max(value, narrow(SAMPLE_MIN)), narrow(SAMPLE_MAX))
 
 
 @inline
@@ -97,7 +115,71 @@ def _fit(stream: Record, changes: I32, count: int, size_bits: int) -> None:
 
 
 @step
-def _encode_piece(memory: Memory, writer: Writer, out: U8, index: int, piece: I32) -> Writer:
+def _put_palette(memory: Memory, writer: Writer, out: U8, index: int, wanted: Proposal) -> Writer:
+    """A palette that has changed follows as an arithmetic code of whole bytes."""
+    stream, lead = memory.streams[0], memory.leads[index]
+    changed = differs(lead, wanted) or (wanted.kind == LIST and wanted.count > lead.palette_count)
+    writer = put_bits(writer, out, changed, 1)
+    if not changed:
+        return writer
+    at = bytes_written(writer)
+    code = out[at : len(out) - 2 * SLACK_BYTES]
+    start_code(memory, code)
+    code_palette(memory, code, index, wanted)
+    size = finish_early(take_coder(stream), code)
+    stream.failed |= size > len(code)
+    return 0, 0, at + min(size, len(code))
+
+
+@step
+def _put_ranks(
+    memory: Memory, writer: Writer, out: U8, index: int, piece: I32, mean_q4: int
+) -> tuple[Writer, int, int]:
+    """State the best palette, and turn ERRORS into its ranks.
+
+    Also returns the first mean of the codes, and about the bits that the palette saves.
+    """
+    errors, following = memory.work[ERRORS], piece[1:]
+    predicted_q4 = memory.work[PREDICTED]
+    predicted_q4[0], later_q4 = piece[0] << 4, predicted_q4[1:]
+    for i in range(len(following)):
+        later_q4[i] = narrow(_as_sample(narrow(following[i] - errors[i])) << 4)
+    wanted, saved_bits = choose_palette(memory, out[:0], index, piece)
+    writer = _put_palette(memory, writer, out, index, wanted)
+    if memory.leads[index].palette != NO_PALETTE:
+        palette = present_palette(memory, index)
+        for i in range(len(following)):
+            rank = nearest_rank(palette, later_q4[i] >> 3)
+            errors[i] = nearest_rank(palette, 2 * following[i]) - rank
+        mean_q4 = in_ranks(palette, nearest_rank(palette, 2 * _as_sample(piece[0])), mean_q4)
+    return writer, mean_q4, saved_bits
+
+
+@step
+def _put_errors(stream: Record, writer: Writer, out: U8, errors: I32, mean_q4: int) -> Writer:
+    for i in range(len(errors)):
+        errors[i] = narrow(errors[i] << 1 ^ errors[i] >> 31)
+    for i in range(len(errors)):
+        if writer[2] > len(out) - 2 * SLACK_BYTES:
+            stream.failed = True
+            break
+        value, bits = errors[i] & 0xFFFFFFFF, _rice_bits(mean_q4)
+        zeros = value >> bits
+        if zeros >= RICE_ESCAPE:
+            zeros, bits = RICE_ESCAPE, 32
+        writer = put_bits(
+            writer, out, ((value & ((1 << bits) - 1)) << 1 | 1) << zeros, zeros + 1 + bits
+        )
+        mean_q4 += (16 >> RICE_MEAN_RATE) * min(value, RICE_VALUE_CAP) - (mean_q4 >> RICE_MEAN_RATE)
+    stream.failed |= writer[2] > len(out) - 2 * SLACK_BYTES
+    return writer
+
+
+@step
+def _encode_piece(
+    memory: Memory, writer: Writer, out: U8, index: int, piece: I32
+) -> tuple[Writer, int]:
+    """Also returns about the bits that a palette saved."""
     stream, lead, work, count = memory.streams[0], memory.leads[index], memory.work, len(piece)
     values = piece
     if index:
@@ -115,7 +197,7 @@ def _encode_piece(memory: Memory, writer: Writer, out: U8, index: int, piece: I3
         add_links(memory, index, DECODED, LINK_BITS, values)
         for i in range(count):
             values[i] = narrow(piece[i] - values[i])
-    lead.age, lead.started = lead.age + 1, True
+    lead.age += 1
     first = zigzag(values[0])
     writer = put_bits(
         writer, out, first << LENGTH_BITS | bit_length(first), LENGTH_BITS + bit_length(first)
@@ -131,29 +213,18 @@ def _encode_piece(memory: Memory, writer: Writer, out: U8, index: int, piece: I3
     )
     writer = put_bits(writer, out, size_bits, LENGTH_BITS)
     if not moved:
-        return writer
+        return writer, 0
     _fit(stream, changes, count - 1, size_bits)
     weights = lead.taps
     for i in range(RICE_ORDER + 1):
         weights[i] = stream.fitted[i]
         writer = _put_signed(writer, out, weights[i], RICE_WEIGHT_ORDER)
     for i in range(len(following)):
-        error = narrow(newest[i] - _predicted(weights, changes, i, RICE_KNEE << size_bits))
-        errors[i] = narrow(error << 1 ^ error >> 31)
-    mean_q4 = 16 << size_bits
-    for i in range(len(following)):
-        value, bits = errors[i] & 0xFFFFFFFF, _rice_bits(mean_q4)
-        zeros = value >> bits
-        if zeros >= RICE_ESCAPE:
-            zeros, bits = RICE_ESCAPE, 32
-        writer = put_bits(
-            writer, out, ((value & ((1 << bits) - 1)) << 1 | 1) << zeros, zeros + 1 + bits
-        )
-        mean_q4 += (16 >> RICE_MEAN_RATE) * min(value, RICE_VALUE_CAP) - (mean_q4 >> RICE_MEAN_RATE)
-        if writer[2] > len(out) - 2 * SLACK_BYTES:
-            stream.failed = True
-            break
-    return writer
+        errors[i] = narrow(newest[i] - _predicted(weights, changes, i, RICE_KNEE << size_bits))
+    mean_q4, saved_bits = 16 << size_bits, 0
+    if stream.has_palettes:
+        writer, mean_q4, saved_bits = _put_ranks(memory, writer, out, index, piece, mean_q4)
+    return _put_errors(stream, writer, out, errors[: count - 1], mean_q4), saved_bits
 
 
 @kernel
@@ -163,6 +234,7 @@ def encode_rice(
     starts: I64,
     counts: I64,
     restarts: Bools,
+    has_palettes: Bools,
     limits: I64,
     out: U8,
     spans: I64,
@@ -170,17 +242,26 @@ def encode_rice(
     """As encode_transform, without loss."""
     stream = memory.streams[0]
     for row in range(len(restarts)):
-        begin_segment(memory, RICE, restarts[row], starts[row], counts[row])
-        payload = out[spans[row] :][: set_bounds(memory, limits[row])]
-        writer = put_bits((0, 0, 0), payload, RICE, 8)
-        for index, lead in enumerate(memory.leads):
-            stream.failed |= writer[2] > len(payload) - 2 * SLACK_BYTES
-            piece = samples[lead.start : lead.start + lead.count]
-            if lead.count and not stream.failed:
-                writer = _encode_piece(memory, writer, payload, index, piece)
-            if index + 1 < len(memory.leads):
-                copy(piece, memory.earlier[DECODED, ring_row(index)])
-        spans[row + 1] = spans[row] + end_segment(memory, samples, payload, bytes_written(writer))
+        # A restart point is coded again if the palettes that it tried did not pay.
+        for attempt in range(2):
+            begin_segment(memory, RICE, restarts[row], starts[row], counts[row])
+            payload = out[spans[row] :][: set_bounds(memory, limits[row])]
+            if restarts[row] and stream.seeks_palettes and not attempt:
+                start_code(memory, payload)
+                stream.has_palettes = may_pay(memory, payload[:0], samples)
+            writer, saved_bits = put_bits((0, 0, 0), payload, RICE, 8), 0
+            for index, lead in enumerate(memory.leads):
+                stream.failed |= writer[2] > len(payload) - 2 * SLACK_BYTES
+                piece = samples[lead.start : lead.start + lead.count]
+                if lead.count and not stream.failed:
+                    writer, bits = _encode_piece(memory, writer, payload, index, piece)
+                    lead.started, saved_bits = True, saved_bits + bits
+                if index + 1 < len(memory.leads):
+                    copy(piece, memory.earlier[DECODED, ring_row(index)])
+            size = end_segment(memory, samples, payload, bytes_written(writer))
+            spans[row + 1], has_palettes[row] = spans[row] + size, stream.has_palettes
+            if not (restarts[row] and stream.has_palettes) or has_paid(memory, saved_bits, size):
+                break
 
 
 @step
@@ -188,6 +269,58 @@ def _get_signed(data: U8, bit: int, end_bit: int, order: int, largest: int) -> t
     """A value and the position after it, which is past `end_bit` if the value is not sound."""
     value, bit = get_golomb(data, bit, order) if bit <= end_bit else (-1, bit)
     return (unzigzag(value), bit) if 0 <= value <= 2 * largest else (0, end_bit + 1)
+
+
+@step
+def _get_palette(memory: Memory, data: U8, bit: int, end_bit: int, index: int) -> int:
+    if bit >= end_bit or not peek_bits(data, bit) & 1:
+        return bit + 1
+    stream, at = memory.streams[0], (bit >> 3) + 1
+    code = data[at : end_bit >> 3]
+    start_code(memory, code)
+    code_palette(memory, code, index, no_proposal())
+    return end_bit + 1 if stream.failed else 8 * (at + wide(stream.at) - READ_AHEAD_BYTES)
+
+
+@step
+def _get_changes(
+    memory: Memory,
+    data: U8,
+    bit: int,
+    end_bit: int,
+    palette: Palette | None,
+    index: int,
+    piece: I32,
+    size_bits: int,
+) -> int:
+    """Decode a piece less its links, from its first value."""
+    base, changes, weights = memory.work[BASE], memory.work[LEVELS], memory.leads[index].taps
+    fill(changes[:RICE_ORDER], 0)
+    level, mean_q4 = wide(piece[0]), 16 << size_bits
+    if palette is not None:
+        first = _as_sample(narrow(level + base[0]))
+        mean_q4 = in_ranks(palette, nearest_rank(palette, 2 * first), mean_q4)
+    for i in range(len(piece) - 1):
+        if bit > end_bit:
+            return bit
+        word = peek_bits(data, bit)
+        zeros = trailing_zeros(word | 1 << RICE_ESCAPE)
+        bits = 32 if zeros == RICE_ESCAPE else _rice_bits(mean_q4)
+        value = (zeros << bits | word >> (zeros + 1) & ((1 << bits) - 1)) & 0xFFFFFFFF
+        bit += zeros + 1 + bits
+        mean_q4 += (16 >> RICE_MEAN_RATE) * min(value, RICE_VALUE_CAP) - (mean_q4 >> RICE_MEAN_RATE)
+        predicted = _predicted(weights, changes, i, RICE_KNEE << size_bits)
+        change = narrow(unzigzag(value) + predicted)
+        if palette is not None:
+            before = base[unsigned(i + 1)] + level
+            rank = nearest_rank(palette, 2 * _as_sample(narrow(before + predicted)))
+            sample = level_at(palette, rank + unzigzag(value))
+            if not SAMPLE_MIN <= sample <= SAMPLE_MAX:
+                return end_bit + 1
+            change = narrow(sample - before)
+        level = wide(narrow(level + change))
+        changes[unsigned(i + RICE_ORDER)], piece[unsigned(i + 1)] = change, level
+    return bit
 
 
 @step
@@ -200,31 +333,21 @@ def _decode_piece(memory: Memory, data: U8, bit: int, end_bit: int, index: int, 
     level = unzigzag(word >> LENGTH_BITS & ((1 << level_bits) - 1))
     size_bits = word >> (LENGTH_BITS + level_bits) & LENGTH_MASK
     bit += 2 * LENGTH_BITS + level_bits
-    base, changes, weights = work[BASE, : len(piece)], work[LEVELS], lead.taps
+    base, weights = work[BASE, : len(piece)], lead.taps
     fill(base, 0)
     add_links(memory, index, DECODED, LINK_BITS, base)
     fill(piece, level)
     if size_bits != RICE_CONSTANT:
         for i in range(RICE_ORDER + 1):
             weights[i], bit = _get_signed(data, bit, end_bit, RICE_WEIGHT_ORDER, RICE_MAX_WEIGHT)
-        fill(changes[:RICE_ORDER], 0)
+        if memory.streams[0].has_palettes:
+            bit = _get_palette(memory, data, bit, end_bit, index)
         size_bits = min(size_bits, RICE_MAX_SIZE_BITS)
-        mean_q4 = 16 << size_bits
-        for i in range(len(piece) - 1):
-            if bit > end_bit:
-                return bit
-            word = peek_bits(data, bit)
-            zeros = trailing_zeros(word | 1 << RICE_ESCAPE)
-            bits = 32 if zeros == RICE_ESCAPE else _rice_bits(mean_q4)
-            value = (zeros << bits | word >> (zeros + 1) & ((1 << bits) - 1)) & 0xFFFFFFFF
-            bit += zeros + 1 + bits
-            counted = min(value, RICE_VALUE_CAP)
-            mean_q4 += (16 >> RICE_MEAN_RATE) * counted - (mean_q4 >> RICE_MEAN_RATE)
-            change = narrow(
-                unzigzag(value) + _predicted(weights, changes, i, RICE_KNEE << size_bits)
-            )
-            level = wide(narrow(level + change))
-            changes[unsigned(i + RICE_ORDER)], piece[unsigned(i + 1)] = change, level
+        if lead.palette == NO_PALETTE:
+            bit = _get_changes(memory, data, bit, end_bit, None, index, piece, size_bits)
+        else:
+            palette = present_palette(memory, index)
+            bit = _get_changes(memory, data, bit, end_bit, palette, index, piece, size_bits)
     in_range = True
     for i in range(len(piece)):
         piece[i] = narrow(piece[i] + base[i])
@@ -241,16 +364,19 @@ def decode_rice(
     starts: I64,
     counts: I64,
     restarts: Bools,
+    has_palettes: Bools,
     sound: Bools,
 ) -> None:
     """Decode payloads that are all in RICE mode."""
     for row in range(len(restarts)):
         begin_segment(memory, RICE, restarts[row], starts[row], counts[row])
+        memory.streams[0].has_palettes = has_palettes[row]
         bit, end_bit = 8 * spans[row] + 8, 8 * spans[row + 1]
         for index, lead in enumerate(memory.leads):
             piece = samples[lead.start : lead.start + lead.count]
             if lead.count and bit <= end_bit:
                 bit = _decode_piece(memory, data, bit, end_bit, index, piece)
+                lead.started = True
             if index + 1 < len(memory.leads):
                 copy(piece, memory.earlier[DECODED, ring_row(index)])
         sound[row] = end_bit - 8 < bit <= end_bit

@@ -2,6 +2,7 @@
 
 from ecgstream.arrays import I32, I64, U8, Bools
 from ecgstream.kernels.beat.constants import (
+    ALL_MODEL_COUNT,
     EMPTY,
     FIRST_GRID,
     FIRST_INTERVAL_S_Q2,
@@ -10,8 +11,8 @@ from ecgstream.kernels.beat.constants import (
     LENGTH_MASK,
     LINKS,
     MAX_STEP_CODE,
-    MODEL_COUNT,
     NEVER_PACKED_BYTES,
+    NO_PALETTE,
     PACKED,
     PIECE_BYTES,
     PREDICTIVE,
@@ -38,7 +39,7 @@ from ecgstream.limits import SAMPLE_MAX, SAMPLE_MIN
 @step
 def _reset(memory: Memory) -> None:
     stream = memory.streams[0]
-    for model in range(MODEL_COUNT):
+    for model in range(ALL_MODEL_COUNT):
         stream.models[model] = stream.first_models[model]
     stream.length = stream.beat_count = stream.has_gains = stream.intervals = 0
     stream.slot = stream.earlier_slot = stream.changes = stream.threshold = stream.clock = 0
@@ -54,7 +55,7 @@ def _reset(memory: Memory) -> None:
         stream.swings[i] = stream.swing_weights[i] = 0
     for lead in memory.leads:
         lead.started = lead.derived = lead.hum_frequency = lead.hum_phase = lead.probe_in = 0
-        lead.wave_code = MAX_STEP_CODE
+        lead.wave_code, lead.palette, lead.palette_count = MAX_STEP_CODE, NO_PALETTE, 0
         fill(lead.shifts, EMPTY)
         fill(lead.ideal_shifts, EMPTY)
         for link in range(LINKS):
@@ -67,6 +68,7 @@ def begin_segment(memory: Memory, mode: int, restart: bool, starts: I64, counts:
     stream = memory.streams[0]
     if restart or mode != stream.mode:
         _reset(memory)
+    stream.has_palettes &= not restart
     stream.mode, stream.failed, stream.learning = mode, False, True
     length = stream.attempts = stream.steerings = stream.all_patches = 0
     for index, lead in enumerate(memory.leads):

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ecgstream.arrays import I16, I32, I64, U8
 from ecgstream.kernels.beat.constants import (
+    ALL_MODEL_COUNT,
     FEATURES,
     HUM_BLOCKS,
     HUM_PARTS,
@@ -21,11 +22,14 @@ from ecgstream.kernels.beat.constants import (
     MAX_BEAT_RATE_HZ,
     MAX_BEATS_PER_S,
     MAX_LEVELS,
+    MAX_PALETTE,
     MIN_BEAT_RATE_HZ,
+    MIN_PALETTE,
     MIXED,
     MIXERS,
-    MODEL_COUNT,
     OCTAVES,
+    PALETTE_PIECES,
+    SLIPS,
     SLOTS,
     SPAN_S_Q4,
     SPARE_BEATS,
@@ -53,6 +57,12 @@ REBUILT = 5  # the residual that the levels stand for
 SPARE = 6  # scratch space; in PREDICTIVE, the decoded samples
 EXPECTED = 7  # the size that each level's context predicts, in Q10
 ERRORS = EXPECTED  # RICE, which has no levels, keeps its prediction errors there
+PREDICTED = SHAPE  # the encoders of PREDICTIVE and RICE: each sample's prediction, in sixteenths
+
+# Rows of Memory.palettes.
+PROPOSED = 0  # the list of the piece at hand
+BUCKETS = 1  # a table of its ranks; before that, scratch space
+FIRST_LIST = 2  # the list of the first lead, which those of the others follow
 
 
 def _struct(*fields: str | tuple[str, type, *tuple[int, ...]]) -> np.dtype[np.void]:
@@ -69,6 +79,7 @@ STREAM = _struct(
     "decoding",  # whether the kernels read the code or write it
     "fast",  # whether the encoder's effort is "fast"
     "waves",  # whether it has a wave bound, so that pieces have a wave step and patches
+    "seeks_palettes",  # whether the encoder may use palettes
     "rate",  # in Hz, of the fastest leads, which are the only ones with templates
     "lead_in",  # the samples of a template before its R peak
     "span",  # the samples of a template; 0 if this rate has none
@@ -79,6 +90,7 @@ STREAM = _struct(
     "at",  # the next byte of the payload
     "learning",  # false in a trial, which counts bits and adapts nothing
     "failed",  # a value was out of range or found no room: the payload is unsound
+    "has_palettes",  # whether this restart group's pieces state one
     # The beats of this segment, and their rhythm.
     "length",  # the samples of each lead that beats are drawn on; 0 if there is none
     "beat_count",  # the rows of Memory.beats in use
@@ -104,7 +116,7 @@ STREAM = _struct(
     "steerings",  # the windows that were steered in it, for the same
     "all_patches",  # the patches of all its pieces, for the same
     # Arrays of both directions.
-    ("models", np.uint16, MODEL_COUNT),  # each decision's probability of a zero, in Q16
+    ("models", np.uint16, ALL_MODEL_COUNT),  # each decision's probability of a zero, in Q16
     ("gains", np.int64, SLOTS),  # each slot's last gain
     ("swings", np.int64, SWINGS),  # the last intervals less the running mean, newest first
     ("swing_weights", np.int64, SWINGS),  # the filter that predicts the next swing, in Q12
@@ -118,7 +130,8 @@ STREAM = _struct(
     ("fitted", np.int64, 2 * HUM_BLOCKS),  # the last fit's result: weights, or hum amplitudes
     ("row", np.int64, LINKS + 1),  # the inputs and the target that are next added to `gram`
     # Fixed for the stream: what training gave.
-    ("first_models", np.uint16, MODEL_COUNT),  # `models` after a reset
+    ("tune", np.int64, 8),
+    ("first_models", np.uint16, ALL_MODEL_COUNT),  # `models` after a reset
     ("weights", np.int64, 2, OCTAVES + 1, FEATURES),  # of contexts: for residuals, then updates
 )
 
@@ -127,6 +140,7 @@ LEAD = _struct(
     "rate",  # in whole Hz
     "fastest",  # whether no lead has a higher rate
     "window",  # the samples over which the wave error is a mean
+    "palette_room",  # the most levels that its list may have
     # This segment.
     "start",  # where the lead's piece starts in the array of samples
     "count",  # the samples in the piece, without those in gaps
@@ -150,6 +164,11 @@ LEAD = _struct(
     "usual_q8",  # a slow one
     "mean_q4",  # the running mean of `level`
     "age",  # PREDICTIVE: samples since the reset; RICE: segments since the links were fitted
+    "palette",  # its kind
+    "factor",  # the spacing of the levels of a FACTOR
+    "remainder",  # what they leave, counted from the lowest possible sample
+    "palette_count",  # the levels in the lead's list, which outlasts pieces that do not use it
+    "palette_step_q12",  # their usual spacing
     # Encoder only.
     "bias",  # how far the real squared error tends to exceed its estimate, as log2 in Q8
     "probe_in",  # the samples until hum is sought again
@@ -160,6 +179,7 @@ LEAD = _struct(
     ("activity", np.int64, MAX_LEVELS + 1),  # each band's running mean size, in Q12 of a count
     ("hum", np.int64, HUM_BLOCKS + 1, 2),  # cosine and sine in Q4: the last piece's, each block's
     ("links", np.int64, LINKS),  # the weight of each earlier lead, nearest first
+    ("slips", np.int64, SLIPS),  # the latest distances of listed levels from even steps
     ("history", np.int32, TAPS),  # PREDICTIVE: the last differences of the piece before
     ("taps", np.int32, TAPS),  # the weights of PREDICTIVE's first filter in Q16, or of RICE's
     ("mixers", np.int32, MIXERS, MIXED),  # PREDICTIVE: the weights of each second filter, in Q16
@@ -175,14 +195,15 @@ class Memory(NamedTuple):
     templates: I16  # lead, the template or (PREDICTIVE only) its spread, slot, time
     ideals: I16  # encoder only: the mean of the original beats, which templates are steered to
     ideal_counts: U8  # encoder only: the beats that each sample of an ideal is the mean of
+    palettes: I32  # lists of levels, in the rows above
     work: I32  # the rows above, for the piece at hand
     earlier: I32  # the DECODED samples and the RESIDUAL of the last leads, for links
-    sums: I64  # the weighted sum of linked leads, before it is rounded
+    sums: I64  # the weighted sum of linked leads; then the spread of each PREDICTIVE sample
 
     @property
     def lasting(self) -> tuple[NDArray[Any], ...]:
         """The arrays that outlive a segment."""
-        return self[:6]
+        return self[:7]
 
 
 def allocate(rates: Sequence[int], multiples: Sequence[int], segment_samples: int) -> Memory:
@@ -193,6 +214,8 @@ def allocate(rates: Sequence[int], multiples: Sequence[int], segment_samples: in
     streams, leads = np.zeros(1, STREAM), np.zeros(len(rates), LEAD)
     streams["rate"], streams["lead_in"], streams["span"] = rate, span // LEAD_IN_PARTS, span
     leads["rate"], leads["fastest"] = rates, np.equal(multiples, max(multiples))
+    room = PALETTE_PIECES * segment_samples
+    leads["palette_room"] = [min(max(room * m, MIN_PALETTE), MAX_PALETTE) for m in multiples]
     slots, width = (len(rates), SLOTS), span + 2 * MARGIN
     return Memory(
         streams,
@@ -203,6 +226,7 @@ def allocate(rates: Sequence[int], multiples: Sequence[int], segment_samples: in
         np.zeros((len(rates), 2, SLOTS, width), np.int16),
         np.zeros((*slots, width), np.int16),
         np.zeros((*slots, width), np.uint8),
+        np.empty((FIRST_LIST + len(rates), MAX_PALETTE + 2), np.int32),
         np.empty((8, max(longest, width, 2 * HUM_PARTS * HUM_BLOCKS) + TAPS), np.int32),
         np.empty((2, min(len(rates), LINKS + 1), longest), np.int32),
         np.empty(longest, np.int64),

@@ -1,0 +1,200 @@
+"""The encoder's search for the levels that a piece uses, and for whether a palette pays."""
+
+from ecgstream.arrays import I32, U8
+from ecgstream.kernels.beat.constants import (
+    DENSE_RUN_LEVELS,
+    FACTOR,
+    FACTOR_COST_BITS,
+    LEAST_PALETTE_BITS,
+    LEAST_PALETTE_SHARE_SHIFT,
+    LIST,
+    NEW_LIST,
+    PACKED,
+    SAVING_ROWS,
+    SEEN_BITS,
+    SEEN_HASH,
+    STEP_WINDOW_GAPS,
+)
+from ecgstream.kernels.beat.integers import copy, fill, log2_q8
+from ecgstream.kernels.beat.palette import Palette, by_factor, by_list, nearest_rank
+from ecgstream.kernels.beat.palette_code import Proposal, code_list, differs, no_proposal
+from ecgstream.kernels.beat.state import (
+    BUCKETS,
+    COEFFICIENTS,
+    FIRST_LIST,
+    PREDICTED,
+    PROPOSED,
+    REBUILT,
+    Memory,
+)
+from ecgstream.kernels.beat.symbols import begin_trial, end_trial
+from ecgstream.kernels.bits import bit_length, sample_range
+from ecgstream.kernels.jit import inline, step
+from ecgstream.kernels.machine import narrow, unsigned, wide
+from ecgstream.limits import SAMPLE_MIN
+
+_DIGIT_BITS = 8
+
+
+@step
+def _sort(values: I32, spare: I32, table: I32) -> None:
+    """Sort by one byte after another, lowest first."""
+    lowest, highest = sample_range(values)
+    places, mask = table[: 1 << _DIGIT_BITS], (1 << _DIGIT_BITS) - 1
+    for shift in range(0, bit_length(highest - lowest), _DIGIT_BITS):
+        fill(places, 0)
+        for value in values:
+            places[unsigned((value - lowest) >> shift & mask)] += 1
+        total = 0
+        for digit in range(len(places)):
+            places[digit], total = total, total + places[digit]
+        for value in values:
+            at = unsigned((value - lowest) >> shift & mask)
+            spare[unsigned(places[at])] = value
+            places[at] += 1
+        copy(spare[: len(values)], values)
+
+
+@step
+def _list_used(memory: Memory, piece: I32) -> int:
+    """Put a piece's values in COEFFICIENTS, each once and in order. Returns their number."""
+    found, seen = memory.work[COEFFICIENTS], memory.palettes[BUCKETS, : 1 << SEEN_BITS]
+    fill(seen, SAMPLE_MIN - 1)
+    count = 0
+    for i in range(len(piece)):  # most repeats are dropped here, which leaves little to sort
+        at = unsigned((piece[i] * SEEN_HASH & 0xFFFFFFFF) >> 32 - SEEN_BITS)
+        found[unsigned(count)] = piece[i]
+        count += seen[at] != piece[i]
+        seen[at] = piece[i]
+    _sort(found[:count], memory.work[REBUILT], seen)
+    kept = 1
+    for i in range(1, count):
+        found[unsigned(kept)] = found[i]
+        kept += found[i] != found[unsigned(kept - 1)]
+    return kept
+
+
+@step
+def _common_factor(used: I32) -> tuple[int, bool]:
+    """That of the gaps, or 0 with no gap; and whether a long run of its multiples is all in use."""
+    factor = 0
+    for i in range(1, len(used)):
+        gap = wide(used[i] - used[i - 1])
+        while gap != 0 and gap != factor and factor != 1:
+            factor, gap = gap, factor % gap
+    for i in range(DENSE_RUN_LEVELS, len(used)):
+        if used[i] - used[i - DENSE_RUN_LEVELS] == DENSE_RUN_LEVELS * factor:
+            return factor, True
+    return factor, False
+
+
+@step
+def _usual_step_q12(used: I32) -> int:
+    """The mean gap where the levels lie closest, over as long a stretch as keeps to that step."""
+    gaps = min(len(used) - 1, STEP_WINDOW_GAPS)
+    low = 0
+    for i in range(len(used) - gaps):
+        low = i if used[i + gaps] - used[i] < used[low + gaps] - used[low] else low
+    high, steps = low + gaps, gaps
+    step_q12 = ((used[high] - used[low]) << 12) // max(steps, 1)
+    grows = gaps > 0
+    while grows:
+        grows = False
+        for side in range(2):
+            i = high if side else low - 1
+            if 0 <= i < len(used) - 1:
+                gap_q12 = (used[i + 1] - used[i]) << 12
+                more = max((gap_q12 + (step_q12 >> 1)) // step_q12, 1)
+                if gap_q12 < step_q12 + (1 << 12):
+                    more = 1
+                if more == 1 or (more << 13) <= step_q12 * min(steps >> 3, 4):
+                    low, high, grows = low - 1 + side, high + side, True
+                    steps += more
+                    step_q12 = ((used[high] - used[low]) << 12) // steps
+    return max(step_q12, 1 << 12)
+
+
+@step
+def _merge(known: I32, used: I32, merged: I32) -> int:
+    """The levels of both, in order. Returns their number, or 0 if `merged` has no room for them."""
+    i = j = count = 0
+    while i < len(known) or j < len(used):
+        if count == len(merged):
+            return 0
+        first = known[unsigned(i)] if i < len(known) else used[unsigned(j)]
+        second = used[unsigned(j)] if j < len(used) else first
+        merged[unsigned(count)], count = min(first, second), count + 1
+        i, j = i + (i < len(known) and first <= second), j + (j < len(used) and second <= first)
+    return count
+
+
+@step
+def _saving_bits(palette: Palette, piece: I32, predicted_q4: I32) -> int:
+    """About how many fewer bits the errors of these predictions take in ranks than in counts."""
+    stride, saving_q8 = (len(piece) // SAVING_ROWS) | 1, 0
+    for i in range(0, len(piece), stride):
+        counts = piece[i] - ((predicted_q4[i] + 8) >> 4)
+        ranks = nearest_rank(palette, 2 * piece[i]) - nearest_rank(palette, predicted_q4[i] >> 3)
+        saving_q8 += log2_q8(2 * abs(counts) + 1) - log2_q8(2 * abs(ranks) + 1)
+    return saving_q8 * stride >> 8
+
+
+@step
+def _propose_list(memory: Memory, index: int, used: I32) -> Proposal:
+    """The lead's list with these levels added. If they do not fit, or it has none, a new list."""
+    lead = memory.leads[index]
+    known = memory.palettes[FIRST_LIST + index, : lead.palette_count]
+    merged = memory.palettes[PROPOSED, : lead.palette_room]
+    count = _merge(known, used, merged) if len(known) else 0
+    if count:
+        return Proposal(LIST, 0, 0, 0, count)
+    return Proposal(NEW_LIST, 0, 0, _usual_step_q12(used), _merge(known[:0], used, merged))
+
+
+@step
+def choose_palette(memory: Memory, nothing: U8, index: int, piece: I32) -> tuple[Proposal, int]:
+    """The best palette for the predictions in PREDICTED, and about the bits that it saves.
+
+    `nothing` is an empty array.
+    """
+    stream, lead, predicted_q4 = memory.streams[0], memory.leads[index], memory.work[PREDICTED]
+    used = memory.work[COEFFICIENTS, : _list_used(memory, piece)]
+    best, most_bits = no_proposal(), 0
+    factor, is_dense = _common_factor(used)
+    if factor > 1:
+        wanted = Proposal(FACTOR, factor, (used[0] - SAMPLE_MIN) % factor, 0, 0)
+        bits = _saving_bits(by_factor(memory, factor, wanted.remainder), piece, predicted_q4)
+        bits -= differs(lead, wanted) * (FACTOR_COST_BITS + 2 * bit_length(factor))
+        if bits > most_bits:
+            best, most_bits = wanted, bits
+    if is_dense or len(used) > lead.palette_room:
+        return best, most_bits
+    wanted = _propose_list(memory, index, used)
+    bits = _saving_bits(by_list(memory, wanted.count), piece, predicted_q4)
+    if bits > most_bits:
+        before = begin_trial(stream)
+        code_list(memory, nothing, index, wanted, wanted.kind == NEW_LIST)
+        bits -= end_trial(stream, before) * stream.tune[3] >> 12
+    return (wanted, bits) if bits > most_bits else (best, most_bits)
+
+
+@step
+def may_pay(memory: Memory, nothing: U8, samples: I32) -> bool:
+    """A first look at a restart point: whether any lead's differences are smaller in ranks."""
+    predicted_q4 = memory.work[PREDICTED]
+    for index, lead in enumerate(memory.leads):
+        piece = samples[lead.start : lead.start + lead.count]
+        if len(piece) > 1:
+            predicted_q4[0], following = piece[0] << 4, predicted_q4[1:]
+            for i in range(len(piece) - 1):
+                following[i] = narrow(piece[i] << 4)
+            if choose_palette(memory, nothing, index, piece)[1] > 0:
+                return True
+    return False
+
+
+@inline
+def has_paid(memory: Memory, saved_bits: int, size: int) -> bool:
+    """Whether a restart point of `size` bytes saved enough to be worth a newer decoder."""
+    least_bits = max(8 * size >> LEAST_PALETTE_SHARE_SHIFT, LEAST_PALETTE_BITS)
+    return bool(saved_bits >= least_bits and memory.streams[0].mode != PACKED)
