@@ -9,11 +9,18 @@ import numba
 from ecgstream.kernels.cache import tune_cache
 from ecgstream.kernels.cache_folder import enable_cache
 from ecgstream.kernels.notice import CompileNotice
+from ecgstream.kernels.pipeline import KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without Numba's runtime there is no heap, and no reference counting in the inner loops.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "pipeline_class": KernelCompiler,
+}
 
 
 def kernel(function: Function) -> Function:
