@@ -4,9 +4,9 @@ Its state is a tuple, which stays in registers. The encoder counts bytes that fi
 writing them, and the decoder reads zeros past its bytes, so neither can leave its array.
 """
 
-from ecgstream.arrays import U8
+from ecgstream.arrays import I64, U8
 from ecgstream.kernels.jit import inline
-from ecgstream.kernels.machine import unsigned, wide
+from ecgstream.kernels.machine import leading_zeros, unsigned, wide
 
 # A probability is that of a zero, in units of 2**-15, and is never 0 or 1.
 PROBABILITY_BITS = 15
@@ -17,6 +17,8 @@ _BOTTOM = 1 << 24
 # The low end (encoder) or the code's distance above it (decoder), the range, and the offset.
 Coder = tuple[int, int, int]
 ENCODER_START = (0, _TOP - 1, 0)
+# An encoder's range, and the bytes that it has passed since it last wrote any.
+Deferred = tuple[int, int]
 # At the end of a code that was finished early, the decoder has read this many bytes beyond it.
 READ_AHEAD_BYTES = 2
 
@@ -54,6 +56,25 @@ def encode_plain(coder: Coder, out: U8, value: int, count: int) -> Coder:
         low = coder[0] + ((value >> count) & ((1 << now) - 1)) * width
         coder = _shift_out(low, width, coder[2], out)
     return coder
+
+
+@inline
+def defer(code: Deferred, addends: I64, addend: int, width: int) -> Deferred:
+    """Narrow the range to `width`, `addend` above its low end, without a branch or a byte written."""
+    addends[unsigned(code[1])] += addend
+    bits = leading_zeros(width) & 24
+    return width << bits, code[1] + (bits >> 3)
+
+
+@inline
+def settle(coder: Coder, code: Deferred, addends: I64, out: U8) -> Coder:
+    """Write the bytes of all that was deferred since `coder`, and clear `addends`."""
+    low, _, at = coder
+    for i in range(code[1] + 1):
+        if i:
+            low, _, at = _shift_out(low, _BOTTOM - 1, at, out)
+        low, addends[i] = low + addends[i], 0
+    return low, code[0], at
 
 
 @inline

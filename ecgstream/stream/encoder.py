@@ -212,6 +212,7 @@ class Encoder:
         if self._restart_next:
             restarts[0], self._restart_next = True, False
         batch, runs = _without_gaps(lay_out(self._header, self._gather(length), length, restarts))
+        batch = batch._replace(group_segments=every)
         if "max_bit_rate" in self._header.options:
             batch = batch._replace(overhead_bytes=self._overheads(restarts, runs, length))
         shares = share_out(restarts, self._workers)

@@ -15,6 +15,7 @@ from ecgstream.codecs.beat.job import Job
 from ecgstream.kernels.beat.constants import (
     MAX_RATE_HZ,
     PACKED,
+    PAYING_PIECES,
     PEAKS_DECIDE_SHIFT,
     PREDICTIVE,
     PREDICTIVE_WINS_TWENTIETHS,
@@ -33,7 +34,6 @@ _DECODERS = {TRANSFORM: decode_transform, PACKED: decode_packed}
 _PALETTE_DECODERS = {PREDICTIVE: decode_predictive, RICE: decode_rice}
 _FIRST_MODELS = np.array(tables.MODELS + tables.PALETTE_MODELS, np.uint16)
 _WEIGHTS = np.array(tables.WEIGHTS)
-TUNE = [16, 0, 2, 16, 3, 0, 0, 0]
 
 
 class BeatCodec:
@@ -53,7 +53,6 @@ class BeatCodec:
         rates = [min(max(int(self.setup.fs * m + 0.5), 1), MAX_RATE_HZ) for m in multiples]
         memory = allocate(rates, multiples, self.setup.segment_samples)
         memory.streams["first_models"], memory.streams["weights"] = _FIRST_MODELS, _WEIGHTS
-        memory.streams["tune"] = TUNE
         wants_palettes = self.setup.options.get("level_coding") != "off"
         memory.streams["seeks_palettes"] = self._exact and wants_palettes
         memory.streams["fast"], memory.leads["max_error"] = self._fast, self.bounds.max_errors
@@ -69,6 +68,8 @@ class BeatCodec:
             job.run(TRANSFORM, 0, 0)
             job.run(PREDICTIVE, 0, 0)
         notes = np.zeros(rows, np.uint8)
+        if self._exact:
+            self.memory.streams["paying_pieces"] = min(batch.group_segments, PAYING_PIECES)
         self.setup.lap("framing")
         capped, contested = batch.overhead_bytes is not None, self.contested(job)
         cuts: Iterable[int] = range(rows) if capped else ()

@@ -191,11 +191,11 @@ MODELS = (
     21000, 15000, 12000, 14000,
 )
 
-# The models of palettes, set from counts on rescaled records.
+# The models of palettes, set by trial on rescaled records.
 PALETTE_MODELS = (
     20000, 58000, 12000, 45000,
     64500, 62000, 56000, 36000, 52000, 26000, 46000, 14000, 24000, 1500,
     14000, 18000, 24000, 28000, 32000, 32000,
-    34000, 37000, 41000, 46000, 54000,
+    50000, 43000, 38000, 35500, 33500,
 )
 # fmt: on

@@ -372,8 +372,6 @@ MAX_SPACING = 1 << 25
 # The upper one holds every level of a 13-bit ADC.
 PALETTE_PIECES = 4
 MIN_PALETTE, MAX_PALETTE = 1 << 10, 1 << 13
-# Derived: a list's usual step has this many bits after its leading one.
-PALETTE_STEP_BITS = 12
 # Fitted: a level below all those known is expected this many steps below.
 LOWER_STEPS = 8
 # Fitted: the number is the steps that are skipped before a new level. Its running mean starts high,
@@ -387,7 +385,7 @@ SLIP_SHARE_SHIFT = 3
 ROOMS = 5
 # Fitted: the spacing of a list is measured over this many levels to each side.
 SPACING_REACH = 4
-# Fitted: a sample's side is coded by how far the prediction is from its level, in so many classes.
+# Fitted: a sample's side is coded by the octaves from the prediction's lean up to the spread.
 SIDES = 5
 
 # Derived: the models of palettes follow all others, and an encoder without palettes lacks them.
@@ -411,6 +409,10 @@ DENSE_RUN_LEVELS = 32
 STEP_WINDOW_GAPS = 16
 # Fitted: the saving of a palette is estimated on one to two times this many samples.
 SAVING_ROWS = 512
+# Fitted: a list's cost is spread over up to this many pieces, if a piece has one and a half
+# samples for each level and the usual step is an eighth above one. Chance seldom gives both.
+PAYING_PIECES = 2
+RECURRING_SAMPLES_Q1, GAPPED_STEP_Q12 = 3, 9 << 9
 # Derived: beside twice its own bits, stating a factor takes a flag, its kind and a length.
 FACTOR_COST_BITS = 1 + PALETTE_KIND_BITS + LENGTH_BITS
 # Fitted: an older decoder refuses a group with palettes. So its first segment must save this many

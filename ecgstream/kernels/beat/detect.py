@@ -18,9 +18,11 @@ from ecgstream.kernels.beat.constants import (
     THRESHOLD_DECAY_RATE,
     THRESHOLD_MEMORY_BEATS,
 )
+from ecgstream.kernels.beat.integers import sum_blocks
 from ecgstream.kernels.beat.state import Record
 from ecgstream.kernels.bits import bit_length
 from ecgstream.kernels.jit import inline, step
+from ecgstream.kernels.machine import unsigned
 
 
 @inline
@@ -34,11 +36,7 @@ def envelope(signal_q4: I32, rate: int, out: I32, spare: I32) -> int:
     """The smoothed steepness of each block. Returns the number of blocks."""
     size = block_size(rate)
     count, shift = len(signal_q4) // size, bit_length(size)
-    for block in range(count):
-        total = 0
-        for value in signal_q4[block * size : (block + 1) * size]:
-            total += value
-        out[block] = total >> shift
+    sum_blocks(signal_q4, size, shift, out[:count])
     spare[0] = spare[1] = spare[2] = spare[count + 2] = spare[count + 3] = spare[count + 4] = 0
     for block in range(1, count):
         spare[block + 2] = abs(out[block] - out[block - 1])
@@ -79,10 +77,11 @@ def next_peak(stream: Record, steepness: I32, block: int, last: int) -> int:
         )
         if height <= needed or at - last < rest:
             continue
-        highest = True
-        for near in range(max(at - rest, last + rest, 0), min(at + rest + 1, len(steepness))):
-            highest &= steepness[near] <= steepness[at]
-        if highest:
+        around = steepness[max(at - rest, last + rest, 0) : at + rest + 1]
+        near = len(around) - 1
+        while near >= 0 and around[unsigned(near)] <= steepness[at]:
+            near -= 1
+        if near < 0:
             counted = min(height, MAX_THRESHOLD_RISE * stream.threshold + 256)
             stream.threshold += (counted - stream.threshold) // THRESHOLD_MEMORY_BEATS
             return at

@@ -1,10 +1,12 @@
 """Integer stand-ins for logarithms, roots and rounding."""
 
+import math
+
 from ecgstream.arrays import I32
 from ecgstream.kernels.beat.constants import LOG2_BEND_Q8, MAX_SUMMED_ERROR, NO_LIMIT
 from ecgstream.kernels.bits import bit_length
 from ecgstream.kernels.jit import inline, step
-from ecgstream.kernels.machine import narrow, wide
+from ecgstream.kernels.machine import narrow, unsigned, wide
 
 
 @inline
@@ -31,11 +33,10 @@ def log2_q8(value: int) -> int:
 @step
 def square_root(value: int) -> int:
     """The root, rounded down, and at most 2**30."""
-    root, value = 0, min(value, 1 << 60)
-    for bit in range(bit_length(value) >> 1, -1, -1):
-        if (root | 1 << bit) * (root | 1 << bit) <= value:
-            root |= 1 << bit
-    return root
+    value = clamp(value, 0, 1 << 60)
+    root = int(math.sqrt(value))  # within one, and then made exact
+    root -= root * root > value
+    return root + ((root + 1) * (root + 1) <= value)
 
 
 @step
@@ -50,6 +51,17 @@ def copy(source: I32, target: I32) -> None:
     """Copy to the start of `target`."""
     for i in range(len(source)):
         target[i] = source[i]
+
+
+@step
+def sum_blocks(values: I32, size: int, shift: int, out: I32) -> None:
+    """The sum of each `size` values, shifted right. `out` may be the start of `values`."""
+    block, left, total = 0, size, 0
+    for i in range(len(out) * size):  # one loop, because blocks are too short for vectors
+        left, total = left - 1, total + values[i]
+        if not left:
+            out[unsigned(block)] = total >> shift
+            block, left, total = block + 1, size, 0
 
 
 @inline

@@ -48,7 +48,7 @@ from ecgstream.kernels.beat.constants import (
     USUAL_MARGIN_BITS_Q8,
 )
 from ecgstream.kernels.beat.detect import block_size, envelope, next_peak
-from ecgstream.kernels.beat.integers import clamp, fill, log2_q8, nearest, square_root
+from ecgstream.kernels.beat.integers import clamp, fill, log2_q8, nearest, square_root, sum_blocks
 from ecgstream.kernels.beat.learn import clear_ideal, seed_ideal
 from ecgstream.kernels.beat.state import (
     COEFFICIENTS,
@@ -129,11 +129,9 @@ def _cost_q8(signal_q4: I32, drawn_q4: I32, rate: int, step_q4: int, sums: I32) 
     """Roughly the bits that the difference would take, by its Haar coefficients."""
     size = max(rate // HAAR_HZ, 1)
     count, shift = len(signal_q4) // size, bit_length(size) + 2
-    for block in range(count):
-        total = 0
-        for i in range(block * size, (block + 1) * size):
-            total += signal_q4[unsigned(i)] - drawn_q4[unsigned(i)]
-        sums[block] = total >> shift
+    for i in range(len(signal_q4)):
+        sums[i] = narrow(signal_q4[i] - drawn_q4[i])
+    sum_blocks(sums, size, shift, sums[:count])
     bits_q8 = 0
     for level in range(HAAR_LEVELS):
         count >>= 1
@@ -141,11 +139,8 @@ def _cost_q8(signal_q4: I32, drawn_q4: I32, rate: int, step_q4: int, sums: I32) 
         for i in range(count):
             eighths = min(abs(sums[2 * i] - sums[2 * i + 1]), 1 << 24) * scale_q24 >> 24
             sums[i] = (sums[2 * i] + sums[2 * i + 1]) >> 1
-            bits_q8 += (
-                BITS_Q8[unsigned(eighths)]
-                if eighths < TABLED_EIGHTHS
-                else log2_q8(eighths) - BITS_OFFSET_Q8
-            )
+            tabled_q8 = BITS_Q8[unsigned(min(eighths, TABLED_EIGHTHS - 1))]
+            bits_q8 += tabled_q8 if eighths < TABLED_EIGHTHS else log2_q8(eighths) - BITS_OFFSET_Q8
     return bits_q8
 
 

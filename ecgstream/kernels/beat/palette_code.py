@@ -7,6 +7,7 @@ from ecgstream.kernels.beat.constants import (
     FACTOR,
     FIRST_STEPS_Q10,
     KNOWN_SLIP,
+    LENGTH_BITS,
     LIST,
     LOWER_LEVEL,
     LOWER_STEPS,
@@ -20,6 +21,7 @@ from ecgstream.kernels.beat.constants import (
     ROOMS,
     SLIP_SHARE_SHIFT,
     SLIPS,
+    STEPS_RATE,
 )
 from ecgstream.kernels.beat.integers import clamp, copy
 from ecgstream.kernels.beat.palette import Palette, by_factor, by_list
@@ -117,7 +119,7 @@ def _code_merged(
         if steps > MAX_SPACING:
             break
         if steps_q10 <= most_q10:
-            steps_q10 += (((steps - 1) << 10) - steps_q10) >> stream.tune[2]
+            steps_q10 += (((steps - 1) << 10) - steps_q10) >> STEPS_RATE
         aim_q12 = steps * step_q12 + phase_q12
         even = (aim_q12 + (1 << 11)) >> 12
         gap = even + _code_slip(stream, data, step_q12, gap - even)
@@ -139,8 +141,9 @@ def code_list(memory: Memory, data: U8, index: int, wanted: Proposal, is_new: bo
     for place in range(SLIPS):
         stream.row[place] = unzigzag(place) if is_new else lead.slips[place]
     if is_new:
-        bits = code_plain(stream, data, bit_length(wanted.step_q12 >> 13), 5)
-        step_q12 = ((1 << 12) + code_plain(stream, data, wanted.step_q12 >> bits, 12)) << bits
+        octave = code_plain(stream, data, bit_length(wanted.step_q12 >> 13), LENGTH_BITS)
+        fraction_q12 = code_plain(stream, data, wanted.step_q12 >> octave, 12)
+        step_q12 = ((1 << 12) + fraction_q12) << octave
     count = len(known)
     if step_q12 > MAX_SPACING << 12 or not (is_new or count):
         stream.failed, count = True, 0

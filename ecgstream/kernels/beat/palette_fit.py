@@ -5,11 +5,13 @@ from ecgstream.kernels.beat.constants import (
     DENSE_RUN_LEVELS,
     FACTOR,
     FACTOR_COST_BITS,
+    GAPPED_STEP_Q12,
     LEAST_PALETTE_BITS,
     LEAST_PALETTE_SHARE_SHIFT,
     LIST,
     NEW_LIST,
     PACKED,
+    RECURRING_SAMPLES_Q1,
     SAVING_ROWS,
     SEEN_BITS,
     SEEN_HASH,
@@ -147,7 +149,7 @@ def _propose_list(memory: Memory, index: int, used: I32) -> Proposal:
     merged = memory.palettes[PROPOSED, : lead.palette_room]
     count = _merge(known, used, merged) if len(known) else 0
     if count:
-        return Proposal(LIST, 0, 0, 0, count)
+        return Proposal(LIST, 0, 0, lead.palette_step_q12, count)
     return Proposal(NEW_LIST, 0, 0, _usual_step_q12(used), _merge(known[:0], used, merged))
 
 
@@ -174,7 +176,13 @@ def choose_palette(memory: Memory, nothing: U8, index: int, piece: I32) -> tuple
     if bits > most_bits:
         before = begin_trial(stream)
         code_list(memory, nothing, index, wanted, wanted.kind == NEW_LIST)
-        bits -= end_trial(stream, before) * stream.tune[3] >> 12
+        # Later pieces repay a list, if its levels recur and even the closest have gaps.
+        recurs = (
+            2 * len(piece) >= RECURRING_SAMPLES_Q1 * len(used)
+            and wanted.step_q12 >= GAPPED_STEP_Q12
+        )
+        payers = stream.paying_pieces if recurs else 1
+        bits -= end_trial(stream, before) // payers >> 8
     return (wanted, bits) if bits > most_bits else (best, most_bits)
 
 

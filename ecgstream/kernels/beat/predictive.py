@@ -46,7 +46,7 @@ from ecgstream.kernels.beat.integers import clamp, copy, fill, nearest
 from ecgstream.kernels.beat.links import add_links, code_links, ring_row
 from ecgstream.kernels.beat.palette import Palette
 from ecgstream.kernels.beat.palette_code import code_palette, no_proposal, present_palette
-from ecgstream.kernels.beat.samples import next_level, next_units
+from ecgstream.kernels.beat.samples import read_level, read_units
 from ecgstream.kernels.beat.segment import begin_segment, code_is_sound, start_code
 from ecgstream.kernels.beat.state import (
     BASE,
@@ -132,7 +132,7 @@ def _predict_stretch(
     coder, mean_q4, age = take_coder(stream), lead.mean_q4, lead.age
     taps, past = load_lanes(lead.taps, TAPS), load_lanes(changes[first:], TAPS)
     past_energy = dot(past, past)
-    errors, predictions_q4, spreads_q8 = work[ERRORS], work[PREDICTED], memory.sums
+    errors, changes_q4, spreads_q8 = work[ERRORS], work[PREDICTED], memory.sums
     for i in range(first, stop):
         at, time = unsigned(i), unsigned(MARGIN + i - origin)
         first_q4 = clamp(dot(taps, past) >> 12, -16 * MAX_CHANGE, 16 * MAX_CHANGE)
@@ -161,17 +161,17 @@ def _predict_stretch(
         weights = load_lanes(lead.mixers[unsigned(mixer)], MIXED)
         mixed_q4 = clamp(dot(weights, inputs) >> 16, -16 * MAX_CHANGE, 16 * MAX_CHANGE)
         predicted = base[at] + level + ((mixed_q4 + 8) >> 4)
-        exact_q4 = clamp(16 * (base[at] + level) + mixed_q4, 16 * SAMPLE_MIN, 16 * SAMPLE_MAX)
         if data is None:
             units, sample = piece[at] - predicted, wide(piece[at])
             if unit > 1:
                 units = nearest(units, unit)
                 sample = clamp(predicted + units * unit, SAMPLE_MIN, SAMPLE_MAX)
-            errors[at], predictions_q4[at], spreads_q8[at] = units, exact_q4, spread_q8
+            errors[at], changes_q4[at], spreads_q8[at] = units, mixed_q4, spread_q8
         elif palette is not None and lead.palette != NO_PALETTE:
-            coder, sample = next_level(stream, coder, data, palette, exact_q4, spread_q8, 0)
+            exact_q4 = 16 * (base[at] + level) + mixed_q4
+            coder, sample = read_level(stream, coder, data, palette, exact_q4, spread_q8)
         else:
-            coder, units = next_units(stream, coder, data, spread_q8, unit, 0)
+            coder, units = read_units(stream, coder, data, spread_q8, unit)
             sample = clamp(predicted + units * unit, SAMPLE_MIN, SAMPLE_MAX)
         change = clamp(sample - base[at] - level, -MAX_CHANGE, MAX_CHANGE)
         decoded[at], changes[unsigned(i + TAPS)], level = sample, change, sample - base[at]
@@ -231,7 +231,7 @@ def predict_piece(
     """Run the filters over a piece, and leave its decoded samples in SPARE.
 
     The decoder reads each sample as it goes. The encoder gives no `data`, and is left the errors
-    in ERRORS, the predictions in PREDICTED and the spreads in `sums`, to code afterwards.
+    in ERRORS, the predicted changes (in Q4) in PREDICTED and the spreads in `sums`.
     """
     stream, lead, work, beats = memory.streams[0], memory.leads[index], memory.work, memory.beats
     copy(lead.history, work[LEVELS])

@@ -13,14 +13,13 @@ from ecgstream.kernels.beat.constants import (
 )
 from ecgstream.kernels.beat.fit import choose_links, gather_links
 from ecgstream.kernels.beat.guide import choose_guide, load_signal
-from ecgstream.kernels.beat.integers import mean_change_q4, square_root
+from ecgstream.kernels.beat.integers import clamp, mean_change_q4, square_root
 from ecgstream.kernels.beat.learn import learn_ideals
 from ecgstream.kernels.beat.match import find_beats
-from ecgstream.kernels.beat.palette import Palette
 from ecgstream.kernels.beat.palette_code import code_palette, present_palette
 from ecgstream.kernels.beat.palette_fit import choose_palette, has_paid, may_pay
 from ecgstream.kernels.beat.predictive import open_piece, predict_piece
-from ecgstream.kernels.beat.samples import next_level, next_units
+from ecgstream.kernels.beat.samples_encode import put_levels, put_units
 from ecgstream.kernels.beat.segment import (
     begin_segment,
     end_segment,
@@ -29,11 +28,11 @@ from ecgstream.kernels.beat.segment import (
     start_code,
 )
 from ecgstream.kernels.beat.state import ERRORS, PREDICTED, SIGNAL, Memory
-from ecgstream.kernels.beat.symbols import keep_coder, take_coder
 from ecgstream.kernels.beat.templates import clear_fresh_slots
 from ecgstream.kernels.beat.track import code_beats
 from ecgstream.kernels.bits import bit_length
 from ecgstream.kernels.jit import kernel, step
+from ecgstream.limits import SAMPLE_MAX, SAMPLE_MIN
 
 
 @step
@@ -51,23 +50,12 @@ def _code_beats(memory: Memory, data: U8, samples: I32) -> None:
 
 
 @step
-def _code_units(memory: Memory, data: U8, count: int, unit: int) -> None:
-    stream, errors, spreads_q8 = memory.streams[0], memory.work[ERRORS], memory.sums
-    coder = take_coder(stream)
-    for i in range(count):
-        coder = next_units(stream, coder, data, spreads_q8[i], unit, errors[i])[0]
-    keep_coder(stream, coder)
-
-
-@step
-def _code_levels(memory: Memory, data: U8, palette: Palette, piece: I32) -> None:
-    stream, predicted_q4, spreads_q8 = memory.streams[0], memory.work[PREDICTED], memory.sums
-    coder = take_coder(stream)
+def _complete_predictions(memory: Memory, piece: I32) -> None:
+    """Turn the changes in PREDICTED into the predictions of an exactly coded piece."""
+    errors, predicted_q4 = memory.work[ERRORS], memory.work[PREDICTED]
     for i in range(len(piece)):
-        coder = next_level(stream, coder, data, palette, predicted_q4[i], spreads_q8[i], piece[i])[
-            0
-        ]
-    keep_coder(stream, coder)
+        exact_q4 = 16 * (piece[i] - errors[i]) + (predicted_q4[i] + 8 & 15) - 8
+        predicted_q4[i] = clamp(exact_q4, 16 * SAMPLE_MIN, 16 * SAMPLE_MAX)
 
 
 @step
@@ -84,12 +72,13 @@ def _code_piece(memory: Memory, data: U8, index: int, piece: I32) -> int:
     open_piece(memory, data, index, piece, tolerance, spread_bits)
     predict_piece(memory, None, None, index, piece)
     if stream.has_palettes:
+        _complete_predictions(memory, piece)
         wanted, saved_bits = choose_palette(memory, data[:0], index, piece)
         code_palette(memory, data, index, wanted)
     if lead.palette == NO_PALETTE:
-        _code_units(memory, data, lead.count, 2 * lead.tolerance + 1)
+        put_units(memory, data, lead.count, 2 * lead.tolerance + 1)
     else:
-        _code_levels(memory, data, present_palette(memory, index), piece)
+        put_levels(memory, data, present_palette(memory, index), piece)
     lead.started = True
     return saved_bits
 

@@ -1,4 +1,4 @@
-"""The error of one PREDICTIVE sample through the arithmetic coder, in both directions."""
+"""How the decoder reads one PREDICTIVE sample. samples_encode.py writes them."""
 
 from ecgstream.arrays import U8
 from ecgstream.kernels.beat.constants import FAR_SIDE, MAX_MAGNITUDE, NUMBER_RATE, SAMPLES, SIDES
@@ -13,44 +13,48 @@ from ecgstream.limits import SAMPLE_MAX, SAMPLE_MIN
 
 
 @inline
-def next_units(
-    stream: Record, coder: Coder, data: U8, spread_q8: int, unit: int, units: int
+def in_units(spread_q8: int, unit: int) -> int:
+    """The expected size of an error, in Q10 of a unit."""
+    return 4 * spread_q8 // unit if unit > 1 else 4 * spread_q8
+
+
+@inline
+def read_units(
+    stream: Record, coder: Coder, data: U8, spread_q8: int, unit: int
 ) -> tuple[Coder, int]:
     """An error in whole units."""
-    expected_q10 = 4 * spread_q8 // unit if unit > 1 else 4 * spread_q8
-    coder, size = next_magnitude(stream, coder, data, SAMPLES, expected_q10, abs(units))
-    coder, negative = next_plain(stream, coder, data, wide(units < 0), wide(size > 0))
+    coder, size = next_magnitude(stream, coder, data, SAMPLES, in_units(spread_q8, unit), 0)
+    coder, negative = next_plain(stream, coder, data, 0, wide(size > 0))
     if size >= MAX_MAGNITUDE:  # it may have been cut short
         stream.failed = True
     return coder, (size ^ -negative) + negative
 
 
 @inline
-def next_level(
-    stream: Record,
-    coder: Coder,
-    data: U8,
-    palette: Palette,
-    predicted_q4: int,
-    spread_q8: int,
-    sample: int,
-) -> tuple[Coder, int]:
-    """A sample, by how many ranks it lies from the level nearest to the prediction."""
+def aim(palette: Palette, predicted_q4: int, spread_q8: int) -> tuple[int, int, int, int]:
+    """The rank nearest to a prediction, and the expected error in Q10 of a rank.
+
+    Then the side of that level that the prediction leans to (1 or -1), which is the likelier for
+    the sample too, and the model for how much likelier.
+    """
+    predicted_q4 = min(max(predicted_q4, 16 * SAMPLE_MIN), 16 * SAMPLE_MAX)
     rank = nearest_rank(palette, predicted_q4 >> 3)
     lean_q8 = 16 * (predicted_q4 - 16 * level_at(palette, rank))
-    ranks = 0 if stream.decoding else nearest_rank(palette, 2 * sample) - rank
-    # A prediction between two levels leaves more doubt, and favours the side that it leans to.
-    expected_q10 = in_ranks(
-        palette, rank, (stream.tune[0] * spread_q8 + stream.tune[1] * abs(lean_q8)) >> 2
-    )
-    coder, size = next_magnitude(stream, coder, data, SAMPLES, expected_q10, abs(ranks))
+    octaves = max(bit_length(spread_q8) - bit_length(abs(lean_q8)), 0)
+    model = FAR_SIDE + min(octaves, SIDES - 1)
+    return rank, in_ranks(palette, rank, 4 * spread_q8), lean_q8 >> 63 | 1, model
+
+
+@inline
+def read_level(
+    stream: Record, coder: Coder, data: U8, palette: Palette, predicted_q4: int, spread_q8: int
+) -> tuple[Coder, int]:
+    """A sample, by how many ranks it lies from the level nearest to the prediction."""
+    rank, expected_q10, side, model = aim(palette, predicted_q4, spread_q8)
+    coder, size = next_magnitude(stream, coder, data, SAMPLES, expected_q10, 0)
     if size:
-        model = FAR_SIDE + min(
-            max(bit_length(abs(lean_q8)) - bit_length(spread_q8) + stream.tune[4], 0), SIDES - 1
-        )
-        is_far = wide((ranks < 0) != (lean_q8 < 0))
-        coder, is_far = next_bit(stream, coder, data, model, is_far, NUMBER_RATE)
-        rank += size if is_far == (lean_q8 < 0) else -size
+        coder, is_far = next_bit(stream, coder, data, model, 0, NUMBER_RATE)
+        rank += size * side * (1 - 2 * is_far)
     sample = level_at(palette, rank)
     if not SAMPLE_MIN <= sample <= SAMPLE_MAX:
         stream.failed, sample = True, 0

@@ -57,6 +57,7 @@ REBUILT = 5  # the residual that the levels stand for
 SPARE = 6  # scratch space; in PREDICTIVE, the decoded samples
 EXPECTED = 7  # the size that each level's context predicts, in Q10
 ERRORS = EXPECTED  # RICE, which has no levels, keeps its prediction errors there
+SIDE_MODELS = COEFFICIENTS  # the encoder of PREDICTIVE: the model of each sample's side
 PREDICTED = SHAPE  # the encoders of PREDICTIVE and RICE: each sample's prediction, in sixteenths
 
 # Rows of Memory.palettes.
@@ -80,6 +81,7 @@ STREAM = _struct(
     "fast",  # whether the encoder's effort is "fast"
     "waves",  # whether it has a wave bound, so that pieces have a wave step and patches
     "seeks_palettes",  # whether the encoder may use palettes
+    "paying_pieces",  # over how many pieces it may spread the cost of a list of levels
     "rate",  # in Hz, of the fastest leads, which are the only ones with templates
     "lead_in",  # the samples of a template before its R peak
     "span",  # the samples of a template; 0 if this rate has none
@@ -126,11 +128,11 @@ STREAM = _struct(
     ("last_used", np.int64, SLOTS),  # the clock at each slot's last beat
     ("uses", np.int64, SLOTS),  # the beats that each slot's present shape has had
     ("usual_cost", np.int64, SLOTS),  # the running mean of their estimated bits, in Q8
+    ("addends", np.int64, 256),  # what each byte of the arithmetic code has yet to gain; else 0
     ("gram", np.int64, LINKS + 1, LINKS + 1),  # the sums of products of a least-squares fit
     ("fitted", np.int64, 2 * HUM_BLOCKS),  # the last fit's result: weights, or hum amplitudes
     ("row", np.int64, LINKS + 1),  # the inputs and the target that are next added to `gram`
     # Fixed for the stream: what training gave.
-    ("tune", np.int64, 8),
     ("first_models", np.uint16, ALL_MODEL_COUNT),  # `models` after a reset
     ("weights", np.int64, 2, OCTAVES + 1, FEATURES),  # of contexts: for residuals, then updates
 )
