@@ -14,6 +14,7 @@ _OTHERS = {
     "frames": ("damaged frames", 1_000_000),
     "fields": ("streams with damaged headers, flags and records", 20_000),
     "patches": ("payloads of extreme patches, read alike by the plain decoder", 20_000),
+    "palettes": ("rescaled signals, whole and damaged, read alike by the plain decoder", 10_000),
     "commands": ("such streams through info and decode", 1_000),
     "boards": ("damaged captures of boards", 10_000),
     "tables": ("damaged text tables", 10_000),
@@ -27,6 +28,7 @@ def measure(report: Report) -> None:
     """Count what was survived."""
     payloads = {method: 100_000 if method == "beat" else 10_000 for method in METHODS}
     payloads["beat-waves"] = 20_000  # only those with a wave bound
+    payloads["beat-levels"] = 100_000  # only those with level coding
     counts = payloads | {target: count for target, (_, count) in _OTHERS.items()}
     with TemporaryDirectory() as cache:
         tallies = fuzz(counts, cache, seed=1)
@@ -37,7 +39,7 @@ def measure(report: Report) -> None:
         tally = tallies[method]
         report.figure(f"{method}: mutated payloads, with no fault", tally["tried"], at_least=count)
         report.figure(f"{method}: of those, still sound", tally["sound"])
-    for target in ("beat", "beat-waves"):
+    for target in ("beat", "beat-waves", "beat-levels"):
         tally = tallies[target]
         report.figure(f"{target}: read alike by the plain decoder", tally["compared"])
         report.figure(f"{target}: of those, still sound", tally["compared sound"])

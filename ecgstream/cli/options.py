@@ -41,6 +41,13 @@ _CODEC_FLAGS: dict[str, tuple[type, tuple[str, ...], str, str]] = {
     "segment_s": (float, ("--segment-s", "--ts"), "S", "Ts, the length of a segment."),
     "restart_s": (float, ("--restart-s",), "S", "Time between restart points."),
     "effort": (str, ("--effort",), "NAME", "default, or fast."),
+    "level_coding": (
+        str,
+        ("--level-coding",),
+        "NAME",
+        "auto, or off. Lossless beat spends no bits on levels that a lead never uses, which older "
+        "versions cannot read.",
+    ),
     "threshold": (
         float,
         ("--threshold",),

@@ -60,7 +60,7 @@ def encode_plain(coder: Coder, out: U8, value: int, count: int) -> Coder:
 
 @inline
 def defer(code: Deferred, addends: I64, addend: int, width: int) -> Deferred:
-    """Narrow the range to `width`, `addend` above its low end, without a branch or a byte written."""
+    """Narrow the range to `width`, `addend` above its low end, and write nothing yet."""
     addends[unsigned(code[1])] += addend
     bits = leading_zeros(width) & 24
     return width << bits, code[1] + (bits >> 3)

@@ -46,10 +46,10 @@ def test_every_restart_point_announces_a_wave_bound(options):
 
 
 @pytest.mark.parametrize("name", ["beat-one-lead-lossy", "beat-waves-monitor"])
-def test_the_reserved_bit_is_refused(name, cli, tmp_path):
+def test_an_unknown_bit_is_refused(name, cli, tmp_path):
     body = unstuff(VECTORS[name].split(b"\0")[1])[:-4]
-    # The options are the third byte. As a uint, bit 7 is the lowest bit of one more byte.
-    data = PREAMBLE + forge.standalone(body[:2] + bytes([body[2] | 0x80, 1]) + body[3:])
+    # The options are the third byte. As a uint, bit 8 is the second bit of one more byte.
+    data = PREAMBLE + forge.standalone(body[:2] + bytes([body[2] | 0x80, 2]) + body[3:])
     message = "newer option of beat: upgrade ecgstream"
     for read in (ecgstream.decode, Decoder().feed):
         with pytest.raises(FormatError, match=message):

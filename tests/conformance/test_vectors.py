@@ -32,7 +32,14 @@ def test_every_file_is_listed_and_every_method_and_mode_has_a_vector():
     assert modes == {"transform", "predictive", "rice", "packed"}
 
 
-def test_the_vectors_take_each_decision_of_the_wave_tools_both_ways(monkeypatch):
+@pytest.mark.parametrize(
+    ("tool", "models"),
+    [
+        ("waves", range(NUMBERS["NEW_WAVE_CODE"], NUMBERS["NEW_PALETTE"])),
+        ("levels", range(NUMBERS["NEW_PALETTE"], len(MODELS))),
+    ],
+)
+def test_the_vectors_take_each_decision_of_a_tool_both_ways(tool, models, monkeypatch):
     taken, read_bit = set(), Code.bit
 
     def noted(code, model, rate):
@@ -41,7 +48,8 @@ def test_the_vectors_take_each_decision_of_the_wave_tools_both_ways(monkeypatch)
         return bit
 
     monkeypatch.setattr(Code, "bit", noted)
-    for name in ("monitor", "rate-first", "patch-limits"):
-        Stream(VECTORS[f"beat-waves-{name}"])
-    models = range(NUMBERS["NEW_WAVE_CODE"], len(MODELS))
-    assert taken >= {(model, bit) for model in models for bit in (False, True)}
+    wanted = {(model, bit) for model in models for bit in (False, True)}
+    for name in VECTORS:
+        if name.startswith(f"beat-{tool}-") and not taken >= wanted:
+            Stream(VECTORS[name])
+    assert not wanted - taken

@@ -73,13 +73,13 @@ def group(first, *flagged):
     return wires
 
 
-def bodies(header, payloads, runs=None, number=0):
+def bodies(header, payloads, runs=None, number=0, palettes=False):
     """Of a restart group of whole segments. `runs` has the gaps of each."""
     first, *others = (
         pack_flags(header, header.segment_samples, gaps, 0) + payload
         for payload, gaps in zip(payloads, runs or [None] * len(payloads), strict=True)
     )
-    return [bytes([RESTART]) + pack_header(header) + pack_uint(number) + first, *others]
+    return [bytes([RESTART]) + pack_header(header, palettes) + pack_uint(number) + first, *others]
 
 
 def ending(length, records=0):
@@ -90,7 +90,7 @@ def record_body(number, text):
     return bytes([METADATA]) + pack_uint(number) + zlib.compress(text, 9, -15)
 
 
-def stream(header, payloads, runs=None):
+def stream(header, payloads, runs=None, palettes=False):
     """One restart group, finished."""
     end = standalone(ending(len(payloads) * header.segment_samples))
-    return b"".join([PREAMBLE, *group(*bodies(header, payloads, runs)), end])
+    return b"".join([PREAMBLE, *group(*bodies(header, payloads, runs, 0, palettes)), end])

@@ -30,7 +30,7 @@ APART = {
     for name, data in VECTORS.items()
     if "damaged" not in name and "no-samples" not in name
 }
-WAVES = "beat-waves"
+WAVES, LEVELS = "beat-waves", "beat-levels"
 RATES = 1e-6, 0.4, 25, 63, 64, 65, 111, 112, 360, 361, 1000, 2**14, 2**14 + 1, 2**21, 1e9
 WAVE_BOUNDS = 0, 1e-300, 0.3, 4, 2**24, 1e300
 VALUES = None, True, -1, 0.5, 10**30, 10**400, float("nan"), "", "\ud800", [], {}, [[]], ["a"], [1]
@@ -102,18 +102,26 @@ def damaged_frames(rng):
 
 
 def _group(target, rng):
-    """The header, payloads and gaps of the first frames from a restart point.
+    """The header, payloads and gaps of a group's first frames, and whether they have palettes.
 
-    `target` is a method, or WAVES for the vectors of `beat` that have a wave bound.
+    `target` is a method, or WAVES or LEVELS for the vectors of `beat` that have that tool.
     """
-    names = [n for n in APART if target in (APART[n][0].method, n[: len(WAVES)])]
+    is_tool = target in (WAVES, LEVELS)
+    names = [
+        n for n in APART if (n.startswith(target) if is_tool else APART[n][0].method == target)
+    ]
     header, frames = APART[rng.choice(names)]
     first = rng.choice([at for at, frame in enumerate(frames) if frame.restart])
     frames = frames[first : first + rng.choice([1, 2, 3, 8])]
     whole = [frame for frame in frames if frame.length == header.segment_samples]
     if not whole:
         header, whole = replace(header, segment_samples=frames[0].length), frames
-    return header, [frame.payload for frame in whole], [frame.runs for frame in whole]
+    return (
+        header,
+        [frame.payload for frame in whole],
+        [frame.runs for frame in whole],
+        whole[0].has_palettes,
+    )
 
 
 def _reshaped(header, count, rng):
@@ -148,12 +156,13 @@ def _reshaped(header, count, rng):
 
 def mutated_payload(target, rng):
     """One payload of a group is damaged behind a valid check, and may meet another header."""
-    header, payloads, runs = _group(target, rng)
+    header, payloads, runs, palettes = _group(target, rng)
     at = rng.randrange(len(payloads))
     payloads[at] = forge.mutated(payloads[at], rng)
     if rng.random() < 0.3:
         header, runs = _reshaped(header, len(payloads), rng)
-    data = forge.stream(header, payloads, runs)
+        palettes ^= rng.random() < 0.1
+    data = forge.stream(header, payloads, runs, palettes)
     try:
         events = events_of(data, rng)
     except FormatError:  # the method has no use for that header
@@ -168,7 +177,9 @@ def mutated_payload(target, rng):
     if tally["sound"] and rng.random() < 0.2:  # memory that was never written would differ
         assert segments_of(events_of(data, rng)) == segments
     size = len(payloads) * header.segment_samples * len(header.leads)
-    if header.method == "beat" and rng.random() < (400 if target == WAVES else 100) / (size + 1000):
+    if header.method == "beat" and rng.random() < (100 if target == "beat" else 400) / (
+        size + 1000
+    ):
         assert Stream(data).leads == as_lists(ecgstream.decode(data))
         tally |= {"compared": 1, "compared sound": tally["sound"]}
     return tally
@@ -195,6 +206,25 @@ def forged_patches(rng):
     return {"tried": 1, "sound": int(is_sound)}
 
 
+def random_palettes(rng):
+    """Rescaled signals through the encoder's kernels and back, and then with a damaged start."""
+    noise, n = np.random.default_rng(rng.getrandbits(32)), rng.choice([2, 3, 9, 40, 300])
+    walk = np.cumsum(noise.integers(-3, 4, (3 * n, rng.randint(1, 3))), axis=0) ** rng.randint(1, 3)
+    scale = rng.choice([1.2, 2, 4.88, 256, 2**24, 2 ** rng.uniform(0, 22)])
+    x = np.clip(
+        np.rint(walk * scale) + rng.choice([0, SAMPLE_MIN, SAMPLE_MAX]), SAMPLE_MIN, SAMPLE_MAX
+    )
+    x, effort = x.astype(np.int32), rng.choice(["default", "fast"])
+    data = ecgstream.encode(x, 100, segment_s=n / 100, effort=effort)
+    assert np.array_equal(ecgstream.decode(data).samples, x)
+    header, frames = forge.taken_apart(data)
+    payloads, at = [frame.payload for frame in frames], rng.randrange(3)
+    payloads[at] = forge.mutated(payloads[at][:24], rng) + payloads[at][24:]
+    data = forge.stream(header, payloads, palettes=frames[0].has_palettes)
+    assert Stream(data).leads == as_lists(ecgstream.decode(data))
+    return {"tried": 1, "with palettes": int(frames[0].has_palettes)}
+
+
 def forged_metadata(rng):
     def spoilt(value):
         return rng.choice(VALUES) if rng.random() < 0.1 else value
@@ -210,11 +240,11 @@ def forged_metadata(rng):
 
 def forged_stream(rng):
     """Headers, flags, records and the end are damaged behind valid checks."""
-    header, payloads, runs = _group(rng.choice([*METHODS, *["beat"] * 9]), rng)
+    header, payloads, runs, palettes = _group(rng.choice([*METHODS, *["beat"] * 9]), rng)
     *segments, end = (
         forge.mutated(body[:48], rng) + body[48:] if rng.random() < 0.4 else body
         for body in (
-            *forge.bodies(header, payloads, runs),
+            *forge.bodies(header, payloads, runs, 0, palettes),
             forge.ending(len(payloads) * header.segment_samples, 1),
         )
     )
@@ -255,5 +285,6 @@ TARGETS = {
     "frames": damaged_frames,
     "fields": forged_fields,
     "patches": forged_patches,
-    **{target: partial(mutated_payload, target) for target in (*METHODS, WAVES)},
+    "palettes": random_palettes,
+    **{target: partial(mutated_payload, target) for target in (*METHODS, WAVES, LEVELS)},
 }

@@ -18,7 +18,8 @@ def mode_of(payload):
 class BeatDecoder:
     """Decodes the payloads from one restart point to the next."""
 
-    def __init__(self, fs, rate_multiples, waves):
+    def __init__(self, fs, rate_multiples, segment_samples, waves, palettes):
+        self.segment_samples, self.palettes = segment_samples, palettes
         self.multiples, self.waves, self.mode = rate_multiples, waves, None
         self.rates = [clamp(floor(fs * multiple + 0.5), 1, 2**20) for multiple in rate_multiples]
 
@@ -30,7 +31,8 @@ class BeatDecoder:
             lead.earlier, lead.links, lead.templates = earlier, [0] * len(earlier), [None] * 4
             lead.started = lead.derived = lead.hum_frequency = lead.hum_phase = 0
             lead.wave_code = 95
-            lead.waves = self.waves
+            lead.waves, lead.palettes, lead.kind, lead.list = self.waves, self.palettes, 0, []
+            lead.capacity = clamp(4 * self.segment_samples * multiple, 2**10, 2**13)
             self.leads.append(lead)
 
     def decode(self, payload, lengths):
@@ -44,7 +46,7 @@ class BeatDecoder:
         if self.mode == "packed":
             read_packed(payload[1:], present)
         elif self.mode == "rice":
-            read_rice(payload[1:], present)
+            read_rice(payload[1:], present, self.model)
         else:
             self.read_arithmetic(payload, present)
         return [lead.x for lead in self.leads]

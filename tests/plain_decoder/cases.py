@@ -93,6 +93,57 @@ def described(start_time):
     return Recording(x, 513.625, leads, start_time=start_time, metadata=metadata)
 
 
+def rescaled(recording, scale):
+    """With each count passed through `scale`."""
+    valid = recording.valid
+    samples = scale(np.where(valid, recording.samples, 0).astype(np.int64))
+    return Recording(samples.astype(np.int32), recording.fs, recording.leads, valid=valid)
+
+
+def in_microvolts(x):
+    return np.rint(x * 4.88)
+
+
+def rounded_twice(x):
+    return np.rint(np.rint(x * 2.5) * 14.23)
+
+
+def limb_leads():
+    """Four leads that were worked out from two after those were rescaled."""
+    x = in_microvolts(synthetic_ecg(6, 250, 7)).astype(int)
+    one, two = x[:, 0], x[:, 1]
+    x[:, 2:6] = np.transpose([two - one, -(one + two) // 2, one - two // 2, two - one // 2])
+    return Recording(x, 250)
+
+
+def changing_levels():
+    """Each kind of palette after each other, a stray sample, a flat line, noise, and plain counts."""
+    x, noise = synthetic_ecg(2, 200)[:, 0], hard_signals(400)["wide noise"]
+    stray = 16 * x + (np.arange(400) == 123)
+    pieces = 16 * x, 16 * x, 16 * x + 3, stray, x, 16 * x - 9000, 0 * x, stray + 5000, noise, stray
+    pieces += x, x, x, x, x, x, x, x, x, x, in_microvolts(x), in_microvolts(x + 7)
+    return Recording(np.concatenate(pieces).astype(int), 200)
+
+
+def full_list():
+    """A climb through more levels than a list has room for."""
+    steps = np.arange(4500) // 3 + np.random.default_rng(0).integers(-2, 3, 4500)
+    return Recording(np.rint(steps * 1000.3).astype(int), 100)
+
+
+def levels_at_the_limits():
+    rng, x = np.random.default_rng(0), synthetic_ecg(3, 200)[:, 0]
+    lowest, highest = -(2**23), 2**24 - 1
+    rails = rng.choice([lowest, highest], len(x))
+    few = rng.choice([lowest, lowest + 1, 5, highest - 1, highest], len(x))
+    scaled = np.clip(np.rint(x * 90_000.7), lowest, highest)
+    return Recording(np.transpose([rails, few, scaled, x << 15]).astype(int), 200)
+
+
+def in_exact_modes(name, recording, **options):
+    return {f"{name}-exact": (recording, options), f"{name}-fast": (recording, options | FAST)}
+
+
 def in_every_mode(name, recording, **options):
     modes = {"exact": {}, "fast": FAST, "lossy": LOSSY}
     return {f"{name}-{mode}": (recording, options | more) for mode, more in modes.items()}
@@ -146,4 +197,12 @@ CASES = {
     "waves-24-bits": (ecg(10, 250, 2, gain=6e6, noise=3e4), {"max_wave_error": 20_000}),
     "waves-predictive": (ecg(6, 250, 2, noise=6), WAVES | {"max_error": 1, "segment_s": 2}),
     "waves-zero": (ecg(2, 250), {"max_wave_error": 0}),
+    **in_exact_modes("levels-factor", rescaled(ecg(6, 250, 2), lambda x: 12 * x + 5), segment_s=2),
+    **in_exact_modes("levels-uneven", rescaled(mixed_beats(24), rounded_twice), segment_s=1),
+    **in_exact_modes("levels-missing", rescaled(ecg(12, 250), lambda x: x + x // 3), segment_s=4),
+    **in_exact_modes("levels-limb-leads", limb_leads(), segment_s=2),
+    **in_exact_modes("levels-gaps", rescaled(gappy(), in_microvolts), segment_s=2),
+    **in_exact_modes("levels-changing", changing_levels(), segment_s=2, restart_s=20),
+    **in_exact_modes("levels-full-list", full_list(), segment_s=2),
+    **in_exact_modes("levels-limits", levels_at_the_limits(), segment_s=1),
 }

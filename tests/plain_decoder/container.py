@@ -60,6 +60,7 @@ class Fields:
 
 def read_header(fields):
     method, present = fields.uint(), fields.uint()
+    palettes = present >> 7 & 1
     options = {
         name.strip("*"): fields.uint() if "*" in name else fields.number()
         for bit, name in enumerate(OPTIONS[method])
@@ -79,6 +80,7 @@ def read_header(fields):
         leads.append(lead)
     return SimpleNamespace(
         method=method,
+        palettes=palettes,
         options=options,
         fs=fs,
         segment_samples=segment_samples,
@@ -142,14 +144,19 @@ class Stream:
         self.leads = self.leads or [[] for _ in header.leads]
         if self.move_to(fields.uint() * header.segment_samples):
             multiples = [lead["rate_multiple"] for lead in header.leads]
-            self.codec = BeatDecoder(header.fs, multiples, "max_wave_error" in header.options)
+            tools = "max_wave_error" in header.options, header.palettes
+            self.codec = BeatDecoder(header.fs, multiples, header.segment_samples, *tools)
             self.read_segment(fields, crc)
 
     def read_segment(self, fields, crc):
         flags, count, masks = read_flags(fields, self.header)
         self.seed = None if flags & 1 else (crc + 1) % 2**32
         lengths = [sum(mask) for mask in masks]
-        self.segments.append(SimpleNamespace(flags=flags, lengths=lengths, payload=fields.rest))
+        self.segments.append(
+            SimpleNamespace(
+                flags=flags, lengths=lengths, payload=fields.rest, palettes=self.header.palettes
+            )
+        )
         if self.codec and self.header.method == 0:
             try:
                 pieces = map(iter, self.codec.decode(fields.rest, lengths))

@@ -2,7 +2,8 @@
 
 from types import SimpleNamespace
 
-from .page import bits, clamp, dot, linked, or_zero, require, sample, unzigzag, wrap
+from .page import NUMBERS, bits, clamp, dot, linked, or_zero, require, sample, unzigzag, wrap
+from .palettes import as_sample, in_ranks, level, rank, read_palette
 
 
 def read_predictive(code, lead, beats):
@@ -16,6 +17,8 @@ def read_predictive(code, lead, beats):
     if code.read_links(lead) or not lead.started:
         lead.level = unzigzag(code.large())
         lead.mean = 16 * lead.level
+    if lead.palettes:
+        read_palette(code, lead)
     base, lead.x = linked(lead, "x", 6), []
 
     def decode_until(stop, template=None, origin=0):
@@ -57,10 +60,13 @@ def read_sample(code, lead, base, template, t):
             around = or_zero(S, t - 1) + 2 * S[t] + or_zero(S, t + 1)
             doubt = (doubt + (around << (shift + 2))) >> 1
     p2 = clamp(dot(lead.mixers[k], u) >> 16, -(2**29), 2**29)
-    unit = 2 * lead.tolerance + 1
-    v = code.signed("SAMPLES", 4 * doubt // unit)
-    require(abs(v) != 2**30 - 1)
-    x = sample(base + lead.level + ((p2 + 8) >> 4) + v * unit)
+    if lead.kind:
+        x = read_ranked(code, lead, 16 * (base + lead.level) + p2, doubt)
+    else:
+        unit = 2 * lead.tolerance + 1
+        v = code.signed("SAMPLES", 4 * doubt // unit)
+        require(abs(v) != 2**30 - 1)
+        x = sample(base + lead.level + ((p2 + 8) >> 4) + v * unit)
     d = clamp(x - base - lead.level, -(2**25), 2**25)
     lead.level = x - base
 
@@ -81,6 +87,16 @@ def read_sample(code, lead, base, template, t):
     lead.mean += (16 * lead.level - lead.mean + 4) >> 3
     lead.age += 1
     return x
+
+
+def read_ranked(code, lead, p, doubt):
+    p = clamp(p, -(2**27), 2**28 - 16)
+    r = rank(lead, p >> 3)
+    lean = 16 * (p - 16 * level(lead, r))
+    v = code.magnitude("SAMPLES", in_ranks(lead, r, 4 * doubt))
+    if v and code.bit(NUMBERS["FAR_SIDE"] + clamp(bits(doubt) - bits(abs(lean)), 0, 4), 7):
+        v = -v
+    return as_sample(level(lead, r - v if lean < 0 else r + v))
 
 
 def adapt(weights, inputs, error, extra):

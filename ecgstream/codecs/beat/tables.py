@@ -191,7 +191,7 @@ MODELS = (
     21000, 15000, 12000, 14000,
 )
 
-# The models of palettes, set by trial on rescaled records.
+# The models of palettes, set by judgement.
 PALETTE_MODELS = (
     20000, 58000, 12000, 45000,
     64500, 62000, 56000, 36000, 52000, 26000, 46000, 14000, 24000, 1500,

@@ -407,6 +407,9 @@ SEEN_HASH = 0x9E3779B9
 DENSE_RUN_LEVELS = 32
 # Fitted: the search for the usual step starts from the closest run of this many gaps.
 STEP_WINDOW_GAPS = 16
+# Fitted: it goes on over a gap of as many steps as half the step's size in counts, times an eighth
+# of the steps measured so far, up to this factor.
+SURE_STEPS_SHIFT, MAX_SURE_STEPS = 3, 4
 # Fitted: the saving of a palette is estimated on one to two times this many samples.
 SAVING_ROWS = 512
 # Fitted: a list's cost is spread over up to this many pieces, if a piece has one and a half

@@ -1,7 +1,7 @@
 """A lead's palette: the levels that its samples use, numbered by rank.
 
 Prediction goes on in counts, so relations among leads hold. Only the prediction's error is coded in
-ranks. Row `j` of Memory.palettes has the list of lead `j`, and two more rows serve the piece at hand.
+ranks.
 """
 
 from typing import NamedTuple

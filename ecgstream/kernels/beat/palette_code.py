@@ -59,7 +59,7 @@ def no_proposal() -> Proposal:
 
 @step
 def _code_slip(stream: Record, data: U8, step_q12: int, slip: int) -> int:
-    """How far a level is from its place on even steps. `stream.row` has the latest such, in order."""
+    """How far a level is from its place on even steps. `stream.row` has the latest slips."""
     latest, place = stream.row, 0
     while place < SLIPS and not code_flag(stream, data, KNOWN_SLIP + place, latest[place] == slip):
         place += 1
@@ -76,7 +76,7 @@ def _code_slip(stream: Record, data: U8, step_q12: int, slip: int) -> int:
 
 @inline
 def _room(gap: int, step_q12: int) -> int:
-    """0 for a gap that is one step, and more for each doubling of the steps that it has to spare."""
+    """0 for a gap that is one step, then 1 to 3 by the steps that it has to spare."""
     spare_q12 = (gap << 12) - step_q12 - max(step_q12 >> 1, 1 << 12)
     return wide(spare_q12 >= 0) + wide(spare_q12 >= step_q12) + wide(spare_q12 >= 3 * step_q12)
 
@@ -134,7 +134,7 @@ def _code_merged(
 
 @step
 def code_list(memory: Memory, data: U8, index: int, wanted: Proposal, is_new: bool) -> Proposal:
-    """Code a lead's list into the row PROPOSED. Nothing of the lead changes, so it can be a trial."""
+    """Code a lead's list into the row PROPOSED. The lead is unchanged, so it can be a trial."""
     stream, lead = memory.streams[0], memory.leads[index]
     known = memory.palettes[FIRST_LIST + index, : 0 if is_new else lead.palette_count]
     merged, step_q12 = memory.palettes[PROPOSED, : lead.palette_room], lead.palette_step_q12

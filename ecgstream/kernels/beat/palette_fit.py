@@ -9,6 +9,7 @@ from ecgstream.kernels.beat.constants import (
     LEAST_PALETTE_BITS,
     LEAST_PALETTE_SHARE_SHIFT,
     LIST,
+    MAX_SURE_STEPS,
     NEW_LIST,
     PACKED,
     RECURRING_SAMPLES_Q1,
@@ -16,6 +17,7 @@ from ecgstream.kernels.beat.constants import (
     SEEN_BITS,
     SEEN_HASH,
     STEP_WINDOW_GAPS,
+    SURE_STEPS_SHIFT,
 )
 from ecgstream.kernels.beat.integers import copy, fill, log2_q8
 from ecgstream.kernels.beat.palette import Palette, by_factor, by_list, nearest_rank
@@ -109,7 +111,9 @@ def _usual_step_q12(used: I32) -> int:
                 more = max((gap_q12 + (step_q12 >> 1)) // step_q12, 1)
                 if gap_q12 < step_q12 + (1 << 12):
                     more = 1
-                if more == 1 or (more << 13) <= step_q12 * min(steps >> 3, 4):
+                # A gap of several steps counts only where their number is beyond doubt.
+                sure_q12 = step_q12 * min(steps >> SURE_STEPS_SHIFT, MAX_SURE_STEPS)
+                if more == 1 or more << 13 <= sure_q12:
                     low, high, grows = low - 1 + side, high + side, True
                     steps += more
                     step_q12 = ((used[high] - used[low]) << 12) // steps

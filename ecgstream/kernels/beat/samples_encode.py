@@ -1,11 +1,17 @@
 """Writes the samples of a PREDICTIVE piece, once the filters have run over all of it.
 
-These are the bytes that symbols.py would write, in half the time. Only the range is worked out
+These are the bytes that symbols.py would write, only sooner. Only the range is worked out
 decision by decision. What each adds to the code is summed by byte, and settled many bytes at once.
 """
 
 from ecgstream.arrays import I32, I64, U8
-from ecgstream.kernels.beat.constants import NUMBER_RATE, PLACES, SAMPLES, UNARY_ESCAPE
+from ecgstream.kernels.beat.constants import (
+    MAX_MAGNITUDE,
+    NUMBER_RATE,
+    PLACES,
+    SAMPLES,
+    UNARY_ESCAPE,
+)
 from ecgstream.kernels.beat.palette import Palette, nearest_rank
 from ecgstream.kernels.beat.samples import aim, in_units
 from ecgstream.kernels.beat.state import ERRORS, PREDICTED, SIDE_MODELS, Memory, Record
@@ -45,6 +51,7 @@ def _put_rare(stream: Record, code: Deferred, data: U8, expected_q10: int, size:
     _settle(stream, code, data)
     coder = next_magnitude(stream, take_coder(stream), data, SAMPLES, expected_q10, size)[0]
     keep_coder(stream, coder)
+    stream.failed |= size >= MAX_MAGNITUDE  # it may have been cut short
     return coder[1], 0
 
 
