@@ -26,14 +26,14 @@ class Batch(NamedTuple):
     restarts: Bools  # segments that may depend on nothing before them
     overhead_bytes: I64 | None = None  # of each frame, beside its payload; only under a cap
     has_palettes: Bools | None = None  # as Payloads has it; only for decoding
-    group_segments: int = 1  # from one regular restart point to the next; only for encoding
+    ahead: I64 | None = None  # the segments likely to use what each teaches, itself included
 
     def rows(self, first: int, stop: int) -> "Batch":
         """Some of the segments, sharing the samples."""
         if (first, stop) == (0, len(self.restarts)):
             return self
-        rows: list[Any] = [None if each is None else each[first:stop] for each in self[1:-1]]
-        return Batch._make([self.samples, *rows, self.group_segments])
+        rows: list[Any] = [None if each is None else each[first:stop] for each in self[1:]]
+        return Batch(self.samples, *rows)
 
 
 class Payloads(NamedTuple):

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from decimal import ROUND_DOWN, Context, Decimal
 from fractions import Fraction
+from functools import lru_cache
 
 from ecgstream.errors import OptionError
 from ecgstream.model.lead import Lead, is_finite, microvolts_in
@@ -20,6 +21,11 @@ def _shortened(value: Decimal) -> float:
     return float(_BOUND_DIGITS.plus(value))
 
 
+@lru_cache(256)  # exact fractions are slow, and most leads and files share their gains
+def _in_counts(value_uv: str, gain: str, unit_uv: str) -> Fraction:
+    return Fraction(value_uv) * abs(Fraction(gain)) / Fraction(unit_uv)
+
+
 @dataclass(frozen=True)
 class Amount:
     """A size of error, in ADC counts or in microvolts."""
@@ -32,9 +38,8 @@ class Amount:
 
     def counts(self, leads: Sequence[Lead]) -> list[Fraction]:
         """The amount on each lead, exactly."""
-        value = Fraction(str(self.value))
         if not self.in_uv:
-            return [value] * len(leads)
+            return [Fraction(str(self.value))] * len(leads)
         amounts = []
         for index, lead in enumerate(leads):
             microvolts = microvolts_in(lead.unit)
@@ -49,7 +54,7 @@ class Amount:
                     f"a bound of {self} needs calibrated leads, but lead {lead.name or index!r} "
                     f"{why}: give the bound in ADC counts, or {remedy}"
                 )
-            amounts.append(value * abs(Fraction(str(lead.gain))) / Fraction(str(microvolts)))
+            amounts.append(_in_counts(str(self.value), str(lead.gain), str(microvolts)))
         return amounts
 
 

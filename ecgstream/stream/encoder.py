@@ -14,6 +14,7 @@ from ecgstream.codecs.base import Batch, Codec
 from ecgstream.codecs.registry import DEFAULT_METHOD, settle_options
 from ecgstream.errors import InputError, OptionError
 from ecgstream.kernels.framing import FLAGGED, PLAIN, STANDALONE
+from ecgstream.limits import MAX_STREAM_SAMPLES
 from ecgstream.model.counts import check_edited, to_signals
 from ecgstream.model.gaps import GapCause, gap_runs, has_gaps, is_valid, mark
 from ecgstream.model.lead import Lead, checked_fs, checked_leads, is_finite
@@ -212,7 +213,9 @@ class Encoder:
         if self._restart_next:
             restarts[0], self._restart_next = True, False
         batch, runs = _without_gaps(lay_out(self._header, self._gather(length), length, restarts))
-        batch = batch._replace(group_segments=every)
+        # Up to the next restart point, but a stream may last only as long again as it has so far.
+        numbers = np.arange(self._segments, self._segments + count)
+        batch = batch._replace(ahead=np.minimum(every - numbers % every, numbers + 1))
         if "max_bit_rate" in self._header.options:
             batch = batch._replace(overhead_bytes=self._overheads(restarts, runs, length))
         shares = share_out(restarts, self._workers)
@@ -281,7 +284,7 @@ class Encoder:
 
 def restart_segments(header: Header, restart_s: float) -> int:
     """The segments from one regular restart point to the next."""
-    return max(1, round(restart_s * header.fs / header.segment_samples))
+    return min(max(1, round(restart_s * header.fs / header.segment_samples)), MAX_STREAM_SAMPLES)
 
 
 def _checked_cause(cause: GapCause) -> GapCause:

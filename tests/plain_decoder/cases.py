@@ -117,7 +117,7 @@ def limb_leads():
 
 
 def changing_levels():
-    """Each kind of palette after each other, a stray sample, a flat line, noise, and plain counts."""
+    """Each kind of palette after another, a stray sample, a flat line, noise and plain counts."""
     x, noise = synthetic_ecg(2, 200)[:, 0], hard_signals(400)["wide noise"]
     stray = 16 * x + (np.arange(400) == 123)
     pieces = 16 * x, 16 * x, 16 * x + 3, stray, x, 16 * x - 9000, 0 * x, stray + 5000, noise, stray

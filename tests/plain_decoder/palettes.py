@@ -13,7 +13,8 @@ def read_palette(code, lead):
             lead.remainder = code.plain(bits(lead.factor))
             require(lead.remainder < lead.factor <= 2**25)
     if lead.kind == 3:
-        lead.kind, lead.list, lead.slips = 2, [], [0, -1, 1, -2, 2, -3]
+        lead.kind, lead.list = 2, []
+        lead.slips = [[0, -1, 1, -2, 2, -3] for _ in range(2)]
         c = code.plain(5)
         lead.spacing = (4096 + code.plain(12)) << c
         require(lead.spacing <= 2**37)
@@ -48,7 +49,7 @@ def read_levels(code, lead):
             if usual <= most:
                 usual += (((k - 1) << 10) - usual) >> 2
             aim = k * spacing + phase
-            gap = ((aim + 2048) >> 12) + read_slip(code, lead)
+            gap = ((aim + 2048) >> 12) + read_slip(code, spacing, lead.slips[k & 1])
             require(0 < gap < free)
             phase = clamp(aim - (gap << 12), -2048, 2048)
             v += gap
@@ -58,13 +59,13 @@ def read_levels(code, lead):
             return
 
 
-def read_slip(code, lead):
+def read_slip(code, spacing, latest):
     place = next((k for k in range(6) if code.flag("KNOWN_SLIP", k)), None)
     if place is None:
-        lead.slips = [code.setting(lead.spacing >> 5, 0, -(2**25), 2**25), *lead.slips[:5]]
+        latest[:] = code.setting(spacing >> 5, 0, -(2**25), 2**25), *latest[:5]
     else:
-        lead.slips.insert(0, lead.slips.pop(place))
-    return lead.slips[0]
+        latest.insert(0, latest.pop(place))
+    return latest[0]
 
 
 def level(lead, r):

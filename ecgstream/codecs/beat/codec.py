@@ -15,7 +15,6 @@ from ecgstream.codecs.beat.job import Job
 from ecgstream.kernels.beat.constants import (
     MAX_RATE_HZ,
     PACKED,
-    PAYING_PIECES,
     PEAKS_DECIDE_SHIFT,
     PREDICTIVE,
     PREDICTIVE_WINS_TWENTIETHS,
@@ -68,8 +67,6 @@ class BeatCodec:
             job.run(TRANSFORM, 0, 0)
             job.run(PREDICTIVE, 0, 0)
         notes = np.zeros(rows, np.uint8)
-        if self._exact:
-            self.memory.streams["paying_pieces"] = min(batch.group_segments, PAYING_PIECES)
         self.setup.lap("framing")
         capped, contested = batch.overhead_bytes is not None, self.contested(job)
         cuts: Iterable[int] = range(rows) if capped else ()

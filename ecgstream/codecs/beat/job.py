@@ -21,6 +21,7 @@ class Job:
         self.out = np.empty(4 * int(batch.counts.sum()) + (PIECE_BYTES + 1) * limits.size, np.uint8)
         self.spans = np.zeros(len(limits) + 1, np.int64)
         self.has_palettes = np.zeros(len(limits), np.bool_)
+        self._ahead = np.ones(len(limits), np.int64) if batch.ahead is None else batch.ahead
 
     def run(self, mode: int, first: int, stop: int) -> int:
         """Encode these segments, in place of any earlier attempt. Returns their size in bytes."""
@@ -31,5 +32,5 @@ class Job:
             encode_transform(*pieces, *room)
             self.has_palettes[first:stop] = False
         else:
-            _BY_PREDICTION[mode](*pieces, self.has_palettes[first:stop], *room)
+            _BY_PREDICTION[mode](*pieces, self._ahead[first:], self.has_palettes[first:], *room)
         return int(self.spans[stop] - self.spans[first])

@@ -377,7 +377,8 @@ LOWER_STEPS = 8
 # Fitted: the number is the steps that are skipped before a new level. Its running mean starts high,
 # because the lowest levels are the rarest.
 FIRST_STEPS_Q10, STEPS_RATE = 2048, 2
-# Fitted: this many recent distances of a level from even steps (its "slip") are remembered.
+# Fitted: this many recent distances of a level from even steps (its "slip") are remembered, for
+# even and odd numbers of steps apart. Counts that were once scaled by 2.5 slip only after odd ones.
 SLIPS = 6
 # Fitted: any other slip is expected to be an eighth of a step.
 SLIP_SHARE_SHIFT = 3
@@ -412,10 +413,14 @@ STEP_WINDOW_GAPS = 16
 SURE_STEPS_SHIFT, MAX_SURE_STEPS = 3, 4
 # Fitted: the saving of a palette is estimated on one to two times this many samples.
 SAVING_ROWS = 512
-# Fitted: a list's cost is spread over up to this many pieces, if a piece has one and a half
-# samples for each level and the usual step is an eighth above one. Chance seldom gives both.
-PAYING_PIECES = 2
-RECURRING_SAMPLES_Q1, GAPPED_STEP_Q12 = 3, 9 << 9
+# Fitted: a lead lacks levels for good if that run has this many holes, and four times the share
+# that chance would leave. Later pieces will then repay a list, so up to so many share its cost.
+LEAST_HOLES, CHANCE_MARGIN_BITS_Q8 = 3, 2 << 8
+PAYING_PIECES = 4
+# Fitted: no level counts for more visits than this, since a signal that clips returns to one.
+MAX_COUNTED_VISITS = 8
+# Derived: this turns a natural logarithm into bits.
+LOG2_E_Q8 = round(256 * math.log2(math.e))
 # Derived: beside twice its own bits, stating a factor takes a flag, its kind and a length.
 FACTOR_COST_BITS = 1 + PALETTE_KIND_BITS + LENGTH_BITS
 # Fitted: an older decoder refuses a group with palettes. So its first segment must save this many

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ecgstream.arrays import I32, U8
+from ecgstream.arrays import I32, I64, U8
 from ecgstream.kernels.beat.constants import (
     FACTOR,
     FIRST_STEPS_Q10,
@@ -58,9 +58,9 @@ def no_proposal() -> Proposal:
 
 
 @step
-def _code_slip(stream: Record, data: U8, step_q12: int, slip: int) -> int:
-    """How far a level is from its place on even steps. `stream.row` has the latest slips."""
-    latest, place = stream.row, 0
+def _code_slip(stream: Record, data: U8, latest: I64, step_q12: int, slip: int) -> int:
+    """How far a level is from its place on even steps. It becomes the first of `latest`."""
+    place = 0
     while place < SLIPS and not code_flag(stream, data, KNOWN_SLIP + place, latest[place] == slip):
         place += 1
     if place < SLIPS:
@@ -122,7 +122,7 @@ def _code_merged(
             steps_q10 += (((steps - 1) << 10) - steps_q10) >> STEPS_RATE
         aim_q12 = steps * step_q12 + phase_q12
         even = (aim_q12 + (1 << 11)) >> 12
-        gap = even + _code_slip(stream, data, step_q12, gap - even)
+        gap = even + _code_slip(stream, data, stream.slips[steps & 1], step_q12, gap - even)
         # What rounding left over says where the next level falls.
         phase_q12 = clamp(aim_q12 - (gap << 12), -(1 << 11), 1 << 11)
         if not 0 < gap < above - level:
@@ -138,8 +138,9 @@ def code_list(memory: Memory, data: U8, index: int, wanted: Proposal, is_new: bo
     stream, lead = memory.streams[0], memory.leads[index]
     known = memory.palettes[FIRST_LIST + index, : 0 if is_new else lead.palette_count]
     merged, step_q12 = memory.palettes[PROPOSED, : lead.palette_room], lead.palette_step_q12
-    for place in range(SLIPS):
-        stream.row[place] = unzigzag(place) if is_new else lead.slips[place]
+    for parity in range(2):
+        for place in range(SLIPS):
+            stream.slips[parity, place] = unzigzag(place) if is_new else lead.slips[parity, place]
     if is_new:
         octave = code_plain(stream, data, bit_length(wanted.step_q12 >> 13), LENGTH_BITS)
         fraction_q12 = code_plain(stream, data, wanted.step_q12 >> octave, 12)
@@ -170,8 +171,9 @@ def code_palette(memory: Memory, data: U8, index: int, wanted: Proposal) -> None
         listed = code_list(memory, data, index, wanted, kind == NEW_LIST)
         kind, lead.palette_count, lead.palette_step_q12 = LIST, listed.count, listed.step_q12
         copy(memory.palettes[PROPOSED, : listed.count], memory.palettes[FIRST_LIST + index])
-        for place in range(SLIPS):
-            lead.slips[place] = stream.row[place]
+        for parity in range(2):
+            for place in range(SLIPS):
+                lead.slips[parity, place] = stream.slips[parity, place]
     lead.palette = NO_PALETTE if stream.failed else kind
 
 

@@ -2,17 +2,21 @@
 
 from ecgstream.arrays import I32, U8
 from ecgstream.kernels.beat.constants import (
+    ALL_MODEL_COUNT,
+    CHANCE_MARGIN_BITS_Q8,
     DENSE_RUN_LEVELS,
     FACTOR,
     FACTOR_COST_BITS,
-    GAPPED_STEP_Q12,
+    LEAST_HOLES,
     LEAST_PALETTE_BITS,
     LEAST_PALETTE_SHARE_SHIFT,
     LIST,
+    LOG2_E_Q8,
+    MAX_COUNTED_VISITS,
     MAX_SURE_STEPS,
     NEW_LIST,
     PACKED,
-    RECURRING_SAMPLES_Q1,
+    PAYING_PIECES,
     SAVING_ROWS,
     SEEN_BITS,
     SEEN_HASH,
@@ -93,12 +97,43 @@ def _common_factor(used: I32) -> tuple[int, bool]:
 
 
 @step
+def _closest_run(used: I32) -> tuple[int, int]:
+    """Where the levels lie closest: the first of them, and the number of gaps."""
+    gaps, ties = min(len(used) - 1, STEP_WINDOW_GAPS), 0
+    least = used[gaps] - used[0]
+    for i in range(len(used) - gaps):
+        span = used[i + gaps] - used[i]
+        least, ties = min(least, span), 1 if span < least else ties + (span == least)
+    low, passed = -1, 0
+    while 2 * passed <= ties - 1:  # the middle one of equals has the most samples
+        low += 1
+        passed += used[low + gaps] - used[low] == least
+    return low, gaps
+
+
+@step
+def _lacks_levels(used: I32, piece: I32, table: I32) -> bool:
+    """Whether even the closest levels have more holes between them than chance would leave."""
+    low, gaps = _closest_run(used)
+    span = used[low + gaps] - used[low] + 1
+    holes, visits = span - gaps - 1, 0
+    if holes < LEAST_HOLES or span >= len(table):  # steps that wide pay at once
+        return False
+    fill(table[: span + 1], 0)
+    for i in range(1, len(piece)):
+        at = min(unsigned(piece[i] - used[low]), unsigned(span))
+        table[at] += piece[i] != piece[i - 1]
+    for count in table[:span]:
+        visits += min(count, MAX_COUNTED_VISITS)
+    # Chance leaves a share of e ** -(visits / span) of the values out.
+    rarity_q8 = log2_q8(span) - log2_q8(holes) + CHANCE_MARGIN_BITS_Q8
+    return bool(visits * LOG2_E_Q8 >= rarity_q8 * span)
+
+
+@step
 def _usual_step_q12(used: I32) -> int:
     """The mean gap where the levels lie closest, over as long a stretch as keeps to that step."""
-    gaps = min(len(used) - 1, STEP_WINDOW_GAPS)
-    low = 0
-    for i in range(len(used) - gaps):
-        low = i if used[i + gaps] - used[i] < used[low + gaps] - used[low] else low
+    low, gaps = _closest_run(used)
     high, steps = low + gaps, gaps
     step_q12 = ((used[high] - used[low]) << 12) // max(steps, 1)
     grows = gaps > 0
@@ -153,8 +188,22 @@ def _propose_list(memory: Memory, index: int, used: I32) -> Proposal:
     merged = memory.palettes[PROPOSED, : lead.palette_room]
     count = _merge(known, used, merged) if len(known) else 0
     if count:
-        return Proposal(LIST, 0, 0, lead.palette_step_q12, count)
+        return Proposal(LIST, 0, 0, 0, count)
     return Proposal(NEW_LIST, 0, 0, _usual_step_q12(used), _merge(known[:0], used, merged))
+
+
+@step
+def _list_bits(memory: Memory, nothing: U8, index: int, wanted: Proposal) -> int:
+    """What it would take to state a list. The models learn as they would, and then forget."""
+    stream, saved = memory.streams[0], memory.palettes[BUCKETS]
+    for model in range(ALL_MODEL_COUNT):
+        saved[model] = stream.models[model]
+    before = begin_trial(stream)
+    stream.learning = True
+    code_list(memory, nothing, index, wanted, wanted.kind == NEW_LIST)
+    for model in range(ALL_MODEL_COUNT):
+        stream.models[model] = saved[model]
+    return end_trial(stream, before) >> 8
 
 
 @step
@@ -176,17 +225,12 @@ def choose_palette(memory: Memory, nothing: U8, index: int, piece: I32) -> tuple
     if is_dense or len(used) > lead.palette_room:
         return best, most_bits
     wanted = _propose_list(memory, index, used)
+    if stream.paying_pieces > 1 and not lead.lacks_levels:
+        lead.lacks_levels = _lacks_levels(used, piece, memory.palettes[BUCKETS])
     bits = _saving_bits(by_list(memory, wanted.count), piece, predicted_q4)
     if bits > most_bits:
-        before = begin_trial(stream)
-        code_list(memory, nothing, index, wanted, wanted.kind == NEW_LIST)
-        # Later pieces repay a list, if its levels recur and even the closest have gaps.
-        recurs = (
-            2 * len(piece) >= RECURRING_SAMPLES_Q1 * len(used)
-            and wanted.step_q12 >= GAPPED_STEP_Q12
-        )
-        payers = stream.paying_pieces if recurs else 1
-        bits -= end_trial(stream, before) // payers >> 8
+        payers = min(stream.paying_pieces, PAYING_PIECES) if lead.lacks_levels else 1
+        bits -= _list_bits(memory, nothing, index, wanted) // payers
     return (wanted, bits) if bits > most_bits else (best, most_bits)
 
 

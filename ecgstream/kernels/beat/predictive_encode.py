@@ -90,6 +90,7 @@ def encode_predictive(
     starts: I64,
     counts: I64,
     restarts: Bools,
+    ahead: I64,
     has_palettes: Bools,
     limits: I64,
     out: U8,
@@ -98,6 +99,7 @@ def encode_predictive(
     """As encode_transform. No sample errs by more than any bound, so no mean of them can."""
     stream = memory.streams[0]
     for row in range(len(restarts)):
+        stream.paying_pieces = ahead[row]
         # A restart point is coded again if the palettes that it tried did not pay.
         for attempt in range(2):
             begin_segment(memory, PREDICTIVE, restarts[row], starts[row], counts[row])

@@ -234,6 +234,7 @@ def encode_rice(
     starts: I64,
     counts: I64,
     restarts: Bools,
+    ahead: I64,
     has_palettes: Bools,
     limits: I64,
     out: U8,
@@ -242,6 +243,7 @@ def encode_rice(
     """As encode_transform, without loss."""
     stream = memory.streams[0]
     for row in range(len(restarts)):
+        stream.paying_pieces = ahead[row]
         # A restart point is coded again if the palettes that it tried did not pay.
         for attempt in range(2):
             begin_segment(memory, RICE, restarts[row], starts[row], counts[row])

@@ -56,6 +56,7 @@ def _reset(memory: Memory) -> None:
     for lead in memory.leads:
         lead.started = lead.derived = lead.hum_frequency = lead.hum_phase = lead.probe_in = 0
         lead.wave_code, lead.palette, lead.palette_count = MAX_STEP_CODE, NO_PALETTE, 0
+        lead.lacks_levels = False
         fill(lead.shifts, EMPTY)
         fill(lead.ideal_shifts, EMPTY)
         for link in range(LINKS):

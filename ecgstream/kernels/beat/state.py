@@ -81,7 +81,6 @@ STREAM = _struct(
     "fast",  # whether the encoder's effort is "fast"
     "waves",  # whether it has a wave bound, so that pieces have a wave step and patches
     "seeks_palettes",  # whether the encoder may use palettes
-    "paying_pieces",  # over how many pieces it may spread the cost of a list of levels
     "rate",  # in Hz, of the fastest leads, which are the only ones with templates
     "lead_in",  # the samples of a template before its R peak
     "span",  # the samples of a template; 0 if this rate has none
@@ -114,6 +113,7 @@ STREAM = _struct(
     "wants_gains",  # whether matching fits a gain to each beat
     "threshold",  # the detector's running height of a QRS, in Q8; 0 until it has one
     "clock",  # the beats listed since the reset
+    "paying_pieces",  # how many are expected to use the levels that are listed now
     "attempts",  # the rungs tried in this segment, for the firmware's cost model
     "steerings",  # the windows that were steered in it, for the same
     "all_patches",  # the patches of all its pieces, for the same
@@ -124,6 +124,7 @@ STREAM = _struct(
     ("swing_weights", np.int64, SWINGS),  # the filter that predicts the next swing, in Q12
     ("pair_interval", np.int64, SLOTS, SLOTS),  # the usual time from one slot to another, or 0
     ("pair_spread", np.int64, SLOTS, SLOTS, 2),  # its mean error by the rhythm, and by that time
+    ("slips", np.int64, 2, SLIPS),  # those of the lead whose list of levels is being coded
     # Arrays of the encoder.
     ("last_used", np.int64, SLOTS),  # the clock at each slot's last beat
     ("uses", np.int64, SLOTS),  # the beats that each slot's present shape has had
@@ -172,6 +173,7 @@ LEAD = _struct(
     "palette_count",  # the levels in the lead's list, which outlasts pieces that do not use it
     "palette_step_q12",  # their usual spacing
     # Encoder only.
+    "lacks_levels",  # whether a piece has shown holes between its levels that chance cannot explain
     "bias",  # how far the real squared error tends to exceed its estimate, as log2 in Q8
     "probe_in",  # the samples until hum is sought again
     # Arrays.
@@ -181,7 +183,7 @@ LEAD = _struct(
     ("activity", np.int64, MAX_LEVELS + 1),  # each band's running mean size, in Q12 of a count
     ("hum", np.int64, HUM_BLOCKS + 1, 2),  # cosine and sine in Q4: the last piece's, each block's
     ("links", np.int64, LINKS),  # the weight of each earlier lead, nearest first
-    ("slips", np.int64, SLIPS),  # the latest distances of listed levels from even steps
+    ("slips", np.int64, 2, SLIPS),  # the latest ones after an even and an odd number of steps
     ("history", np.int32, TAPS),  # PREDICTIVE: the last differences of the piece before
     ("taps", np.int32, TAPS),  # the weights of PREDICTIVE's first filter in Q16, or of RICE's
     ("mixers", np.int32, MIXERS, MIXED),  # PREDICTIVE: the weights of each second filter, in Q16
