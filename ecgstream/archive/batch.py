@@ -145,7 +145,7 @@ class Batch:
             with suppress(OSError, ValueError):  # the reader names a file that is missing
                 found = (root / part).stat()
                 files.append((str(part), found.st_mtime_ns, found.st_size))
-        reading = {key: value for key, value in vars(self.options).items() if key != "progress"}
+        reading = {key: value for key, value in vars(self.options).items() if key not in ("progress", "beside")}
         if reading["time_column"] is None:  # so that journals which predate the flag still match
             del reading["time_column"]
         settings = sorted({**self._preset_bounds, **self.codec}.items()), reading

@@ -86,7 +86,8 @@ def open_source(
                 source = screened(source, options.keep_patient, headed=to_encode)
                 if not source.length:
                     raise InputError("it is empty: there are no samples in it")
-            _check_unit(source.leads, options.choice)
+            if options.choice.unit is not None:
+                _check_unit(source.leads, options.choice)
             if options.choice.gain is not None and not is_table(path):  # which rounds to that gain
                 source = _noting_gain(source, options.choice)
             source = _at_rate(source, options.fs).chosen(options.choice)
@@ -133,16 +134,13 @@ def _find(
 
         return fetch(name.removeprefix(PHYSIONET), options.progress, stack)
     path = Path(name)
-    if not as_named:  # a WFDB record also goes by its bare name, or by that of its signal file
-        header = Path(f"{path}.hea")
-        if path.suffix.lower() in (".dat", ".mat") and path.is_file():
-            header = path.with_suffix(".hea")
-        elif path.is_file():
-            header = path
+    # A WFDB record also goes by its bare name, or by that of its signal file.
+    if not as_named and (not path.is_file() or path.suffix.lower() in (".dat", ".mat")):
+        header = path.with_suffix(".hea") if path.is_file() else Path(f"{path}.hea")
         path = header if header.is_file() else path
-    if not path.exists():
-        raise InputError(os.strerror(errno.ENOENT).lower())
     if not path.is_file():
+        if not path.exists():
+            raise InputError(os.strerror(errno.ENOENT).lower())
         raise InputError("it is a folder" if path.is_dir() else "it is not a regular file")
     if not path.stat().st_size:
         raise InputError("it is empty")

@@ -68,6 +68,8 @@ class ReadOptions:
     progress: Progress = no_progress
     assumed_fs: float | None = None  # only for a file that has no rate
     time_column: str | None = None  # of a table: a heading, a number from 1, or "none"
+    # The names of a WFDB record's files, from a caller that has listed its folder already.
+    beside: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         with as_option_error():
@@ -149,6 +151,13 @@ class Source:
             raise InputError("the file changed while it was being read")
         return Recording._of(signals, self.fs, self.leads, self.start_time, self.metadata)
 
+    def held(self) -> "Source":
+        """The same, read only once for all passes if it is no more than a block."""
+        if self.length > block_length(self.leads):
+            return self
+        signals = self.whole()._signals
+        return replace(self, signals=lambda: iter([signals]))
+
     def excerpts(self, ranges: Sequence[tuple[int, int]]) -> list[Recording]:
         """Each start to stop in memory, from one pass. Beyond the end, there is a gap."""
         found = [gap(self.leads, stop - start) for start, stop in ranges]
@@ -166,6 +175,8 @@ class Source:
 
     def chosen(self, choice: LeadChoice) -> "Source":
         """Some leads, calibrated. A factor that all their rates share joins the base rate."""
+        if choice.is_empty:
+            return self
         indices = choice.indices(self.leads)
         shape = choice.apply(Recording._of(gap(self.leads, 0), 1, self.leads, None, self.metadata))
         factor = math.gcd(*(lead.rate_multiple for lead in shape.leads)) if choice.leads else 1

@@ -30,6 +30,11 @@ class LeadChoice:
         with as_option_error():
             self._calibrated(Lead())
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether it leaves every recording as it is."""
+        return all(value is None for value in vars(self).values())
+
     def indices(self, leads: Sequence[Lead]) -> list[int]:
         """The positions of the chosen leads, in the order asked for."""
         if self.leads is None:

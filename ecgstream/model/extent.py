@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from ecgstream.arrays import I32
-from ecgstream.model.gaps import has_gaps, is_valid
+from ecgstream.limits import SAMPLE_MIN
+from ecgstream.model.gaps import is_valid
 
 
 @dataclass
@@ -16,12 +17,13 @@ class Extent:
 
     def add(self, signal: I32) -> None:
         """Take in the next samples, with the marks of model.gaps."""
-        real = signal[is_valid(signal)] if has_gaps(signal) else signal
-        if len(real):
-            seen = [self.lowest, self.highest] if self.count else []
-            self.lowest = min([int(real.min()), *seen])
-            self.highest = max([int(real.max()), *seen])
-            self.count += len(real)
+        if len(signal) and (lowest := int(signal.min())) < SAMPLE_MIN:
+            self.add(signal[is_valid(signal)])
+        elif len(signal):
+            highest = int(signal.max())
+            self.lowest = min(lowest, self.lowest) if self.count else lowest
+            self.highest = max(highest, self.highest) if self.count else highest
+            self.count += len(signal)
 
     @property
     def bits(self) -> int:

@@ -20,6 +20,8 @@ def microvolts_in(unit: str) -> float | None:
 
 def is_finite(value: object) -> bool:
     """Whether `value` is a real number other than NaN, infinity or a boolean."""
+    if type(value) is float or type(value) is int:  # asking an abstract class is ten times slower
+        return -_LARGEST < value < _LARGEST
     if isinstance(value, bool) or not isinstance(value, Real):
         return False
     number: Any = value
@@ -33,7 +35,7 @@ def is_positive(value: object) -> bool:
 
 
 def _is_whole(value: object, lowest: int, highest: int) -> bool:
-    return isinstance(value, Integral) and lowest <= int(value) <= highest
+    return (type(value) is int or isinstance(value, Integral)) and lowest <= int(value) <= highest
 
 
 @dataclass(frozen=True)

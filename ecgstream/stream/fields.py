@@ -12,10 +12,15 @@ COMMON_TEXTS = (
     *("V1", "V2", "V3", "V4", "V5", "V6", "MLII"),
 )
 _WRITTEN_EXPONENT = 7
+# A whole number below this is written with its trailing zeros.
+_LARGEST_PLAIN = 1e9
+_CUT_FIELD = "a frame ends inside a field"
 
 
 def pack_uint(value: int) -> bytes:
     """Seven bits a byte, lowest first; the top bit says that more follow."""
+    if value <= 0x7F:
+        return bytes((value,))
     out = bytearray()
     while value > 0x7F:
         out.append(value & 0x7F | 0x80)
@@ -39,10 +44,10 @@ def pack_int(value: int) -> bytes:
 
 def pack_number(value: float) -> bytes:
     """A float, exactly, as its shortest decimal: 360 and 5.25 take two bytes."""
-    decimal = Decimal(repr(float(value))).normalize()
+    if (value := float(value)).is_integer() and abs(value) < _LARGEST_PLAIN:
+        return pack_uint(_zigzag(int(value)) << 3)
+    decimal = Decimal(repr(value)).normalize()
     exponent = int(decimal.as_tuple().exponent)
-    if exponent > 0 and abs(value) < 1e9:
-        exponent = 0
     digits = _zigzag(int(decimal.scaleb(-exponent))) << 3
     if -_WRITTEN_EXPONENT < exponent <= 0:
         return pack_uint(digits | -exponent)
@@ -67,7 +72,7 @@ class Fields:
     def take(self, count: int) -> bytes:
         """The next `count` bytes."""
         if count > len(self._body) - self.at:
-            raise FormatError("a frame ends inside a field")
+            raise FormatError(_CUT_FIELD)
         self.at += count
         return self._body[self.at - count : self.at]
 
@@ -79,7 +84,10 @@ class Fields:
         """An unsigned integer of at most `highest`."""
         value = 0
         for shift in range(0, 63, 7):
-            byte = self.take(1)[0]
+            if self.at >= len(self._body):
+                raise FormatError(_CUT_FIELD)
+            byte = self._body[self.at]
+            self.at += 1
             value |= (byte & 0x7F) << shift
             if byte < 0x80:
                 if value > highest:

@@ -3,8 +3,9 @@
 import json
 import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import fields
-from itertools import accumulate, chain, pairwise, starmap
+from dataclasses import fields, replace
+from itertools import accumulate, chain, starmap
+from operator import attrgetter, sub
 from typing import Any
 
 from ecgstream.errors import FormatError, InputError
@@ -31,7 +32,7 @@ def pack_metadata(metadata: Metadata, fs: float) -> Iterator[bytes]:
     for document in filter(None, documents):
         try:
             text = json.dumps(document, separators=(",", ":"), default=lambda value: value.item())
-            _from_json(text.encode(), fs)  # never write what could not be read
+            _checked(text.encode(), fs)  # never write what could not be read
         except (AttributeError, TypeError, ValueError) as error:
             raise InputError(f"the metadata cannot be stored: {error}") from error
         if len(text) > MAX_JSON_BYTES:
@@ -71,17 +72,24 @@ def joined(records: Sequence[Metadata]) -> Metadata:
 def _to_columns(annotations: tuple[Annotation, ...], fs: float) -> dict[str, list[Any]]:
     onsets_s = [annotation.onset_s for annotation in annotations]
     columns: dict[str, list[Any]] = {"onset_s": onsets_s}
-    if all(is_finite(onset_s) and round(onset_s * fs) / fs == onset_s for onset_s in onsets_s):
-        samples = [0, *(round(onset_s * fs) for onset_s in onsets_s)]
-        columns = {"step": [later - earlier for earlier, later in pairwise(samples)]}
+    if all(map(is_finite, onsets_s)):
+        samples = [round(onset_s * fs) for onset_s in onsets_s]
+        if [sample / fs for sample in samples] == onsets_s:
+            columns = {"step": list(map(sub, samples, [0, *samples]))}
     for name, default in _COLUMNS.items():
-        values = [getattr(annotation, name) for annotation in annotations]
-        if any(value != default for value in values):
+        values = list(map(attrgetter(name), annotations))
+        if values.count(default) < len(values):
             columns[name] = values
     return columns
 
 
 def _from_json(text: bytes, fs: float) -> Metadata:
+    metadata, columns = _checked(text, fs)
+    return replace(metadata, annotations=tuple(starmap(Annotation, zip(*columns, strict=True))))
+
+
+def _checked(text: bytes, fs: float) -> tuple[Metadata, list[list[Any]]]:
+    """All but the annotations, and a column for each of their fields."""
     # Each stands for an object at most, and these can be counted before any is made.
     if sum(map(text.count, b",[{")) > MAX_JSON_MARKS:
         raise ValueError(f"it has over {MAX_JSON_MARKS} commas and opening brackets")
@@ -93,22 +101,19 @@ def _from_json(text: bytes, fs: float) -> Metadata:
         if not _all_fit(columns.get(name, []), default):
             raise TypeError(f"an annotation's {name} is of the wrong type")
     count = len(columns["onset_s"])
-    others = (columns.get(name, [default] * count) for name, default in _COLUMNS.items())
-    annotations = tuple(starmap(Annotation, zip(columns["onset_s"], *others, strict=True)))
+    others = [columns.get(name, [default] * count) for name, default in _COLUMNS.items()]
     comments, measured_fs = document.get("comments", []), document.get("measured_fs")
-    if not _all_fit(comments, "") or not _fits(measured_fs, None):
+    if not _all_fit(comments, "") or not _all_fit([measured_fs], None):
         raise TypeError("comments must be text and measured_fs a number")
     acquisition = acquisition_from(document.get("acquisition", []))
-    return Metadata(tuple(comments), annotations, measured_fs, acquisition)
+    return Metadata(tuple(comments), (), measured_fs, acquisition), [columns["onset_s"], *others]
 
 
 def _all_fit(values: object, default: object) -> bool:
-    return isinstance(values, list) and all(_fits(value, default) for value in values)
-
-
-def _fits(value: object, default: object) -> bool:
-    if type(value) is type(default):  # a day has 100,000 beats, so the usual case comes first
-        return not isinstance(value, float) or abs(value) < 1e38
+    if not isinstance(values, list):
+        return False
+    # A day has 100,000 beats, so a column is judged by its types where they settle it.
+    kinds = set(map(type, values))
     if isinstance(default, str | int):
-        return isinstance(value, type(default))
-    return is_finite(value)
+        return all(issubclass(kind, type(default)) for kind in kinds)
+    return all(map(is_finite, (v for v in values if v is not None) if default is None else values))

@@ -14,6 +14,7 @@ from typing import Any
 
 from ecgstream.files.charset import decoded
 from ecgstream.files.formats import BY_SUFFIX
+from ecgstream.files.listing import names_starting
 from ecgstream.files.source import Source, warn
 from ecgstream.model.metadata import Annotation
 from ecgstream.text import decimal_text
@@ -45,12 +46,12 @@ def is_annotator(extension: str) -> bool:
     return bool(_EXTENSION.fullmatch(extension)) and extension.lower() not in _OTHER_FILES
 
 
-def annotation_files(header: Path) -> list[Path]:
-    """The files beside a header that, by their names, may hold its annotations."""
-    start = f"{header.stem}."  # as strings, since a folder may hold 100,000 names
-    names = (name for name in os.listdir(header.parent) if name.startswith(start))
-    beside = (header.with_name(name) for name in names if is_annotator(name.removeprefix(start)))
-    return sorted(path for path in beside if path.is_file())
+def annotation_files(header: Path, names: Iterable[str] | None = None) -> list[Path]:
+    """The files beside a header, or among `names`, that by their names may hold its annotations."""
+    start = f"{header.stem}."
+    names = names_starting(header.parent, start) if names is None else names
+    fitting = (n for n in names if n.startswith(start) and is_annotator(n.removeprefix(start)))
+    return list(filter(Path.is_file, map(header.with_name, sorted(fitting, key=os.path.normcase))))
 
 
 def read_annotations(paths: Iterable[Path], fs: float) -> tuple[tuple[Annotation, ...], list[str]]:
@@ -71,32 +72,31 @@ def _parse(data: bytes, fs: float, extension: str) -> list[Annotation]:
     if len(data) % 2:
         raise ValueError("not made of words")
     words = struct.unpack(f"<{len(data) // 2}H", data)
-    rows: list[tuple[int, int, dict[str, Any]]] = []
-    lasting = {"channel": 0, "number": 0}  # these hold until they are changed
-    at = tick = 0
+    # Each is the tick, the code, the text, the subtype, the channel and the number.
+    rows: list[list[Any]] = []
+    at = tick = channel = number = 0  # the last two hold until they are changed
     while word := words[at]:
         code, value, at = word >> 10, word & 0x3FF, at + 1
-        signed = (value + 128) % 256 - 128
-        if code == _SKIP:
+        if code < _SKIP:
+            tick += value
+            rows.append([tick, code, "", 0, channel, number])
+        elif code == _SKIP:
             tick += ((words[at] << 16 | words[at + 1]) ^ 1 << 31) - (1 << 31)
             at += 2
         elif code == _TEXT:
-            rows[-1][2]["text"] = decoded(data[2 * at : 2 * at + value])
+            rows[-1][2] = decoded(data[2 * at : 2 * at + value])
             at += (value + 1) // 2
         elif code == _SUBTYPE:
-            rows[-1][2]["subtype"] = signed
-        elif code in (_CHANNEL, _NUMBER):
-            lasting.update({"channel": value % 256} if code == _CHANNEL else {"number": signed})
-            rows[-1][2].update(lasting)
+            rows[-1][3] = _signed(value)
+        elif code == _CHANNEL:
+            rows[-1][4] = channel = value % 256
         else:
-            tick += value
-            rows.append((tick, code, dict(lasting)))
+            rows[-1][5] = number = _signed(value)
     if any(words[at:]):
         raise ValueError("more follows its end")
     annotations, symbols, defining = [], dict(_SYMBOLS), False
-    for tick, code, fields in rows:
-        text = fields.get("text", "")
-        if (tick, code) == (0, _NOTE) and (defining or text.startswith("## ")):
+    for tick, code, text, subtype, channel, number in rows:
+        if code == _NOTE and not tick and (defining or text.startswith("## ")):
             if text.startswith(_RESOLUTION):
                 fs = float(text.removeprefix(_RESOLUTION).rstrip("\0"))
             elif text.startswith("## "):
@@ -104,11 +104,18 @@ def _parse(data: bytes, fs: float, extension: str) -> list[Annotation]:
             else:
                 symbols[int(text.split()[0])] = text.split()[1]
         elif code:
-            if lasts := _DURATION.fullmatch(text):
-                fields.update(text=lasts[1], duration_s=float(lasts[2]))
-            symbol = symbols.get(code, f"[{code}]")
-            annotations.append(Annotation(tick / fs, symbol=symbol, source=extension, **fields))
+            duration_s = None
+            if text and (lasts := _DURATION.fullmatch(text)):
+                text, duration_s = lasts[1], float(lasts[2])
+            symbol = symbols.get(code) or f"[{code}]"
+            annotations.append(
+                Annotation(tick / fs, text, duration_s, symbol, subtype, channel, number, extension)
+            )
     return annotations
+
+
+def _signed(value: int) -> int:
+    return (value + 128) % 256 - 128
 
 
 def pack_annotations(source: Source) -> dict[str, bytes]:

@@ -4,12 +4,13 @@ import json
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import datetime, timedelta, timezone
 from fractions import Fraction
 from functools import cache
 from itertools import chain
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,11 +35,10 @@ from ecgstream.model.lead import Lead, checked_fs
 from ecgstream.model.metadata import Metadata, acquisition_from
 
 
-@dataclass(frozen=True)
-class _Place:
+class _Place(NamedTuple):
     """The record's lead that a segment's signal belongs to, and how its counts become those."""
 
-    index: int
+    lead: int
     factor: int
     shift: int
 
@@ -85,14 +85,15 @@ def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
                 continue
             stored = header.stored
             for block in read_blocks(stored, length, spans(length, leads), warn_once):
-                joined = gap(leads, len(block[0]) // stored.leads[0].rate_multiple)
-                for place, values in zip(places[header.path], block, strict=True):
-                    if place:
-                        joined[place.index] = place.moved(values)
-                yield joined
+                pairs = zip(places[header.path], block, strict=True)
+                found = {place.lead: place.moved(values) for place, values in pairs if place}
+                if len(found) < len(leads):
+                    count = len(block[0]) // stored.leads[0].rate_multiple
+                    found = dict(enumerate(gap(leads, count))) | found
+                yield [found[index] for index in range(len(leads))]
 
     named = {path.with_name(name) for header in (top, *headers) for name in header.files}
-    beside = [file for file in annotation_files(path) if file not in named]
+    beside = [file for file in annotation_files(path, options.beside) if file not in named]
     annotations, unread = read_annotations(beside, top.fs)
     further = dict.fromkeys(text for header in headers for text in header.comments if top.segments)
     source = Source(
@@ -161,16 +162,17 @@ def _joined_leads(
     versions: dict[int, list[Lead]] = {}
     for signal, index in chain.from_iterable(stored.values()):
         versions.setdefault(index, []).append(signal.lead)
+    scales = (_common_scale(versions.get(at, [lead])) for at, lead in enumerate(listed))
     leads = tuple(
-        replace(_common_scale(versions.get(at, [lead])), name=lead.name)
-        for at, lead in enumerate(listed)
+        scale if scale.name == lead.name else replace(scale, name=lead.name)
+        for scale, lead in zip(scales, listed, strict=True)
     )
     places = {
         path: [_place(signal, index, leads) if index in wanted else None for signal, index in own]
         for path, own in stored.items()
     }
     used = filter(None, chain.from_iterable(places.values()))
-    changed = {place.index for place in used if (place.factor, place.shift) != (1, 0)}
+    changed = {place.lead for place in used if (place.factor, place.shift) != (1, 0)}
     notes = [
         f"the segments of {leads[at].name or f'lead {at + 1}'} differ in gain or baseline: its "
         f"counts are restated at a gain of {leads[at].gain or 1:.15g}, which changes no value"
@@ -185,6 +187,8 @@ def _gain(lead: Lead) -> Fraction:
 
 def _common_scale(versions: Sequence[Lead]) -> Lead:
     """The first, at the least gain that is a whole multiple of every one's."""
+    if len(versions) == 1:
+        return versions[0]
     first, gains = versions[0], set(map(_gain, versions))
     least = Fraction(
         math.lcm(*(gain.numerator for gain in gains)),
@@ -198,6 +202,8 @@ def _common_scale(versions: Sequence[Lead]) -> Lead:
 
 def _place(signal: Signal, index: int, leads: Sequence[Lead]) -> _Place:
     wanted = leads[index]
+    if signal.lead is wanted:
+        return _Place(index, 1, 0)
     lead, factor = signal.lead, _gain(wanted) / _gain(signal.lead)
     shift = Fraction(wanted.baseline) - Fraction(lead.baseline) * factor
     reach = abs(factor) * largest_count(signal)

@@ -107,7 +107,7 @@ def read_blocks(
                     carried[at] = int(values[count - 1])
                 elif signal.format == "61":
                     values = values.astype(np.int16).byteswap().astype(np.int32)
-                sums[at] += int(values[:count].sum())
+                sums[at] += int(np.add.reduce(values[:count], dtype=np.int32))  # 16 bits count
                 values = values[signal.skew * multiple :][:count]
                 block.append(padded(_marked(values, _FORMATS[signal.format][0]), count))
             if stop == header.length:  # before the last block, as a reader may stop at that
@@ -147,8 +147,11 @@ def _common(header: Header, start: int, stop: int) -> list[Any]:
             file.seek(first.offset_bytes)
             values = _COMMON[first.format](file, start * width, (stop - start) * width)
         frames = values.reshape(stop - start, width)
-        for at, (low, high) in zip(own, pairwise(edges), strict=True):
-            found[at] = frames[:, low:high].astype(np.int32).ravel()
+        if width == len(own):
+            found.update(zip(own, frames.T.astype(np.int32, order="C"), strict=True))
+        else:
+            for at, (low, high) in zip(own, pairwise(edges), strict=True):
+                found[at] = frames[:, low:high].astype(np.int32).ravel()
     return [found[at] for at in sorted(found)]
 
 
@@ -173,10 +176,12 @@ _COMMON = {"16": _read_16, "212": _read_212}
 
 
 def _marked(values: I32, bits: int) -> I32:
-    is_real = values != -(1 << bits - 1)
+    missing = -(1 << bits - 1)
     if bits > 24:
-        return to_signals(values, is_real).ravel()
-    return np.where(is_real, values, mark(GapCause.MISSING))
+        return to_signals(values, values != missing).ravel()
+    if values.min(initial=0) > missing:
+        return np.ascontiguousarray(values)
+    return np.where(values != missing, values, mark(GapCause.MISSING))
 
 
 @contextmanager
