@@ -2,8 +2,9 @@
 
 import hashlib
 import math
+import os
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -13,7 +14,7 @@ from ecgstream.archive import results as table
 from ecgstream.archive.cluster import Runner, connected
 from ecgstream.archive.journal import Journal
 from ecgstream.archive.processes import on_processes, usable_cores
-from ecgstream.archive.task import FAILED, IGNORED, KEPT, Result, Task
+from ecgstream.archive.task import DONE, FAILED, IGNORED, KEPT, Result, Settings, Task
 from ecgstream.archive.tree import Entry, scan
 from ecgstream.codecs.registry import DEFAULT_METHOD, settle_options
 from ecgstream.errors import InputError, OptionError
@@ -62,12 +63,11 @@ class Batch:
                 outputs.mkdir(parents=True, exist_ok=True)
             check_writable(outputs / table.NAME)
             journal = stack.enter_context(closing(Journal(outputs)))
-            targets = [outputs / table.NAME, *(outputs / entry.output for entry in tree.entries)]
-            remove_leftovers(targets)
-            stack.callback(remove_leftovers, targets)  # of workers that die during this run
+            _remove_leftovers(outputs, tree.entries)
+            stack.callback(_remove_leftovers, outputs, tree.entries)  # of workers that die
             results = self._work(root, tree.entries, journal, runner, say, watch)
             for status, reasons in ((FAILED, tree.unreadable), (IGNORED, tree.ignored)):
-                results += [Result(str(at), status, message=why) for at, why in reasons.items()]
+                results += [Result(at, status, message=why) for at, why in reasons.items()]
             results.sort(key=lambda result: result.input)
             table.write_results(outputs / table.NAME, results)
         return results
@@ -97,32 +97,30 @@ class Batch:
         say: Callable[[str], None],
         watch: Watcher,
     ) -> list[Result]:
+        settings = Settings(root, journal.path, self.options, self.codec, self.force)
         results, tasks, states = [], [], {}
         for entry in entries:
-            name, output = str(entry.input), journal.path.parent / entry.output
-            stamp, size_bytes = self._state(root, entry)
-            states[name] = entry, stamp, size_bytes
-            earlier = journal.finished(name, stamp, output)
+            name, (stamp, size_bytes) = entry.input, self._state(root, entry)
+            earlier = journal.finished(name, stamp, entry.output)
             if earlier and journal.is_doubted(name, stamp):
                 message = "; ".join(filter(None, (earlier.message, _DOUBT)))
                 earlier = None if self.force else replace(earlier, message=message)
             if earlier:
                 results.append(replace(earlier, status=KEPT))
             else:
-                settings = (self.options, self.codec, self.force)
-                tasks.append(Task(name, root / name, output, journal.path, *settings))
+                states[name] = entry, stamp
+                tasks.append(Task(*entry, size_bytes, settings))
         if results:
             say(f"{len(results)} of {len(entries)} recordings are finished already")
         # The largest first, so that none is left to run alone at the end.
-        tasks.sort(key=lambda task: -states[task.name][2])
+        tasks.sort(key=lambda task: -task.input_bytes)
         with closing(runner(tasks)) as arrivals:
             for result in arrivals:
-                entry, stamp, size_bytes = states[result.input]
-                if result.status != FAILED and self._state(root, entry)[0] != stamp:
+                entry, stamp = states.pop(result.input)
+                if result.status in (DONE, KEPT) and self._state(root, entry)[0] != stamp:
                     cause = "it changed while it was being read; --force replaces its output"
                     result = Result(result.input, FAILED, message=cause)
-                if result.status != FAILED:
-                    result = replace(result, output=str(entry.output), input_bytes=size_bytes)
+                if result.status in (DONE, KEPT):
                     journal.add(result, stamp)
                 results.append(result)
                 watch(result, len(results), len(entries))
@@ -138,16 +136,31 @@ class Batch:
         bounds = settle_options(method, given)
         return {name: str(value) for name, value in bounds.items()}
 
-    def _state(self, root: Path, entry: Entry) -> tuple[str, int]:
-        """A stamp of the settings and the input's files as they are now, and their bytes."""
-        files = []
-        for part in entry.parts:
-            with suppress(OSError, ValueError):  # the reader names a file that is missing
-                found = (root / part).stat()
-                files.append((str(part), found.st_mtime_ns, found.st_size))
-        reading = {key: value for key, value in vars(self.options).items() if key not in ("progress", "beside")}
+    @cached_property
+    def _stamped_settings(self) -> str:
+        reading = dict(vars(self.options))
+        del reading["progress"], reading["beside"]
         if reading["time_column"] is None:  # so that journals which predate the flag still match
             del reading["time_column"]
-        settings = sorted({**self._preset_bounds, **self.codec}.items()), reading
-        stamp = hashlib.sha256(ascii((settings, str(entry.output), files)).encode()).hexdigest()
-        return stamp[:32], sum(size for *_, size in files)
+        return ascii((sorted({**self._preset_bounds, **self.codec}.items()), reading))
+
+    def _state(self, root: Path, entry: Entry) -> tuple[str, int]:
+        """A stamp of the settings and the input's files as they are now, and their bytes."""
+        files, folder = [], os.path.join(root, "")
+        for part in entry.parts:
+            try:
+                found = os.stat(folder + part)
+            except (OSError, ValueError):
+                continue  # the reader names a file that is missing
+            files.append((part, found.st_mtime_ns, found.st_size))
+        state = f"({self._stamped_settings}, {entry.output!a}, {files!a})"
+        return hashlib.sha256(state.encode()).hexdigest()[:32], sum(file[2] for file in files)
+
+
+def _remove_leftovers(outputs: Path, entries: Sequence[Entry]) -> None:
+    names = {"": [table.NAME]}
+    for entry in entries:
+        folder, _, name = entry.output.rpartition("/")
+        names.setdefault(folder, []).append(name)
+    for folder, ours in names.items():
+        remove_leftovers(outputs / folder, ours)

@@ -3,7 +3,6 @@
 import json
 import sys
 from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 from typing import get_type_hints
 
@@ -51,12 +50,12 @@ class Journal:
         except OSError:
             pass  # some network file systems have no locks
 
-    def finished(self, name: str, stamp: str, output: Path) -> Result | None:
+    def finished(self, name: str, stamp: str, output: str) -> Result | None:
         """The earlier result, if the stamp is the same and the output is still what was written."""
         with suppress(OSError):
             result = self._known.get((name, stamp))
-            if result and output.is_file() and digest(output) == result.sha256:
-                return result
+            if result and (path := self.path.parent / output).is_file():
+                return result if digest(path) == result.sha256 else None
         return None
 
     def is_doubted(self, name: str, stamp: str) -> bool:
@@ -65,7 +64,7 @@ class Journal:
 
     def add(self, result: Result, stamp: str) -> None:
         """`stamp` stands for the input's state and the settings."""
-        entry = {"stamp": stamp, "result": asdict(result), _SOUND_TABLES: True}
+        entry = {"stamp": stamp, "result": vars(result), _SOUND_TABLES: True}
         self._file.write(json.dumps(entry).encode() + b"\n")
         self._file.flush()
 

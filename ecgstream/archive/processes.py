@@ -4,20 +4,27 @@ import gc
 import logging
 import multiprocessing
 import os
-import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Generator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
-from multiprocessing.connection import Connection
+from multiprocessing.connection import wait
+from pathlib import Path
 
-from ecgstream.archive.task import FAILED, Result, Task, compress
+from ecgstream.archive.task import FAILED, Result, Task
+from ecgstream.archive.worker import load_kernels, serve
 
 DIED = "each worker that took it died, perhaps for lack of memory"
 # On Windows, Ctrl-C is not seen until a wait ends.
 _WAIT_S = 0.1
+# A recording up to this size takes a few milliseconds, beside which a message and a wait for the
+# disk would count. So such recordings go in groups, and a worker has its next group in hand.
+_SMALL_BYTES = 1 << 18
+# Each file of two groups may be open, and macOS allows a process 256.
+_GROUP_TASKS = 32
+# A group is at most this part of a worker's share of what is left, so that all finish together.
+_GROUPS_A_SHARE = 3
 
 
 def usable_cores() -> int:
@@ -26,59 +33,108 @@ def usable_cores() -> int:
 
 
 def on_processes(tasks: Sequence[Task], workers: int) -> Generator[Result]:
-    """The results as they come. A task whose process dies gets one more try.
-
-    Each process is a pool of its own, because a pool breaks as a whole.
-    """
-    context = multiprocessing.get_context("spawn")
-    lifeline, our_end = context.Pipe(duplex=False)
-    waiting, retried = deque(tasks), set[str]()
-    pools: list[ProcessPoolExecutor] = []
-    idle: list[ProcessPoolExecutor] = []
-    running: dict[Future[Result], tuple[Task, ProcessPoolExecutor]] = {}
+    """The results as they come. A task whose process dies gets one more try."""
+    if workers > 1 and len(tasks) > 1:
+        load_kernels(tasks[0].settings.codec)
+    backlog, crew = _Backlog(tasks, workers), list[_Worker]()
     try:
-        while waiting or running:
-            while waiting and len(running) < workers:
-                if not idle:
-                    # One voice is enough to say that the kernels are being compiled.
-                    speaks = not pools and logging.getLogger("ecgstream").isEnabledFor(logging.INFO)
-                    settings = (lifeline, gc.get_threshold()[0], speaks)
-                    pools.append(ProcessPoolExecutor(1, context, _begin, settings))
-                pool = idle.pop() if idle else pools[-1]
-                with suppress(BrokenProcessPool):  # it died between tasks
-                    future = pool.submit(compress, waiting[0])
-                    running[future] = waiting.popleft(), pool
-            for future in wait(running, _WAIT_S, FIRST_COMPLETED).done:
-                task, pool = running.pop(future)
-                if not isinstance(future.exception(), BrokenProcessPool):
-                    idle.append(pool)
-                    yield future.result()
-                elif task.name in retried:
-                    yield Result(task.name, FAILED, message=DIED)
-                else:
-                    retried.add(task.name)
-                    waiting.append(task)
+        while backlog or any(worker.groups for worker in crew):
+            _hand_out(backlog, crew, workers)
+            ready = wait([worker.pipe for worker in crew], _WAIT_S)
+            for worker in [worker for worker in crew if worker.pipe in ready]:
+                if (results := worker.receive()) is None:
+                    crew.remove(worker)
+                    worker.dismiss()
+                    results = backlog.take_back([task for group in worker.groups for task in group])
+                yield from results
     finally:
-        if running:
-            our_end.close()
-        for pool in pools:
-            pool.shutdown()
-        our_end.close()
-        lifeline.close()
+        for worker in crew:
+            worker.dismiss()
 
 
-def _begin(lifeline: Connection, gc_threshold: int, speaks: bool) -> None:
-    """Leave Ctrl-C to the parent, and end at once when it lets go of the pipe or is killed."""
+class _Backlog:
+    """The tasks that no worker has. Those of a worker that died come last, one at a time."""
 
-    def follow() -> None:
-        with suppress(EOFError, OSError):
-            lifeline.recv_bytes()
-        os._exit(1)
+    def __init__(self, tasks: Sequence[Task], workers: int) -> None:
+        self._fresh, self._suspects, self._workers = deque(tasks), deque[Task](), workers
+        self._struck: set[str] = set()
 
-    gc.set_threshold(gc_threshold)
-    if speaks:
-        logger = logging.getLogger("ecgstream")
-        logger.addHandler(logging.StreamHandler())
-        logger.setLevel(logging.INFO)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=follow, daemon=True).start()
+    def __bool__(self) -> bool:
+        return bool(self._fresh or self._suspects)
+
+    def take(self) -> list[Task]:
+        """The next group."""
+        if not self._fresh:
+            return [self._suspects.popleft()]
+        return [self._fresh.popleft() for _ in range(max(1, self._group_size))]
+
+    def can_follow(self, group: Sequence[Task]) -> bool:
+        """Whether the next group may wait behind this one."""
+        return bool(self._group_size) and group[0].input_bytes <= _SMALL_BYTES
+
+    @property
+    def _group_size(self) -> int:
+        """It is 0 for a large recording, and for the last few."""
+        if not self._fresh or self._fresh[0].input_bytes > _SMALL_BYTES:  # they come largest first
+            return 0
+        return min(_GROUP_TASKS, len(self._fresh) // (_GROUPS_A_SHARE * self._workers))
+
+    def take_back(self, tasks: Sequence[Task]) -> list[Result]:
+        """The tasks of a dead worker. Only one that it had alone is blamed, and may have failed."""
+        if len(tasks) == 1:
+            if (name := tasks[0].name) in self._struck:
+                return [Result(name, FAILED, message=DIED)]
+            self._struck.add(name)
+        self._suspects += tasks
+        return []
+
+
+class _Worker:
+    """A process, and the groups that it has not answered yet."""
+
+    def __init__(self, others: Sequence["_Worker"], outputs: Path) -> None:
+        # A fork has the modules and kernels already. It is safe only on Linux, with one thread.
+        forks = sys.platform == "linux" and threading.active_count() == 1
+        context = multiprocessing.get_context("fork" if forks else "spawn")
+        self.pipe, theirs = context.Pipe()
+        self.groups = deque[list[Task]]()
+        inherited = [worker.pipe for worker in (self, *others)] if forks else []
+        level = logging.getLogger("ecgstream").getEffectiveLevel()
+        settings = theirs, inherited, outputs, gc.get_threshold()[0], level
+        self._process = context.Process(target=serve, args=settings)  # type: ignore[attr-defined]
+        with theirs:
+            self._process.start()
+
+    def give(self, group: list[Task]) -> None:
+        self.groups.append(group)
+        with suppress(OSError):  # it has died, which `receive` finds
+            self.pipe.send(group)
+
+    def receive(self) -> list[Result] | None:
+        """The results of its oldest group, or None if it has died."""
+        try:
+            results: list[Result] = self.pipe.recv()
+        except (EOFError, OSError):
+            return None
+        self.groups.popleft()
+        return results
+
+    def dismiss(self) -> None:
+        self.pipe.close()
+        self._process.kill()
+        self._process.join()
+        self._process.close()
+
+
+def _hand_out(backlog: _Backlog, crew: list[_Worker], workers: int) -> None:
+    """Give every worker a group, starting those that are needed, and only then a second."""
+    for worker in crew:
+        if backlog and not worker.groups:
+            worker.give(backlog.take())
+    while backlog and len(crew) < workers:
+        group = backlog.take()
+        crew.append(_Worker(crew, group[0].settings.journal.parent))
+        crew[-1].give(group)
+    for worker in crew:
+        if len(worker.groups) == 1 and backlog.can_follow(worker.groups[0]):
+            worker.give(backlog.take())

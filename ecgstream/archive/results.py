@@ -1,10 +1,10 @@
 """The results of a batch, as a CSV file and as totals."""
 
+import codecs
 import csv
-import io
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import astuple, fields
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -33,16 +33,16 @@ def check_results(path: Path, force: bool) -> None:
 
 def write_results(path: Path, results: Sequence[Result]) -> None:
     """A row for each."""
-    text = io.StringIO()
-    csv.writer(text).writerows([_HEADINGS, *(map(_cell, astuple(result)) for result in results)])
     with Outputs(force=True) as outputs:
-        outputs.create(path).write(text.getvalue().encode(_ENCODING))
+        writer = csv.writer(codecs.getwriter(_ENCODING)(outputs.create(path)))
+        writer.writerow(_HEADINGS)
+        writer.writerows(map(_cell, vars(result).values()) for result in results)
 
 
 def _cell(value: object) -> object:
     if isinstance(value, float):
         return round(value, 6)
-    return spreadsheet_text(value) if isinstance(value, str) else value
+    return spreadsheet_text(value) if isinstance(value, str) and not value.isalnum() else value
 
 
 def omissions(results: Sequence[Result]) -> dict[str, Any]:

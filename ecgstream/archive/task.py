@@ -1,16 +1,16 @@
 """What a worker does with one recording. It may be run twice, or be killed at any point."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ecgstream.errors import EcgStreamError, InputError
-from ecgstream.files.atomic import hidden_name
+from ecgstream.files.atomic import Draft
 from ecgstream.files.reading import is_table, open_source
-from ecgstream.files.source import ReadOptions, Source, collected_warnings
-from ecgstream.quality.comparison import Comparison, encode_checked
+from ecgstream.files.source import NoRecordingError, ReadOptions, collected_warnings
+from ecgstream.quality.comparison import write_checked
 
 DONE, KEPT, FAILED, IGNORED = "done", "kept", "failed", "ignored"
 _ERRORS = (
@@ -20,16 +20,24 @@ _ERRORS = (
 
 
 @dataclass(frozen=True)
-class Task:
-    """`name` is the input's place in its tree. `journal` shows that the outputs' disk is shared."""
+class Settings:
+    """What all tasks of a run share. `journal` shows that the outputs' disk is shared too."""
 
-    name: str
-    input: Path
-    output: Path
+    inputs: Path
     journal: Path
     options: ReadOptions
     codec: Mapping[str, Any]
     force: bool
+
+
+class Task(NamedTuple):
+    """`name`, `output` and `parts` are those of the recording's Entry in the tree."""
+
+    name: str
+    output: str
+    parts: tuple[str, ...]
+    input_bytes: int
+    settings: Settings
 
 
 @dataclass(frozen=True)
@@ -58,6 +66,14 @@ class Result:
     wave_error_uv: float | None = None
 
 
+class Drafted(NamedTuple):
+    """A task whose stream is written and checked but has no name yet, or one that has no stream."""
+
+    task: Task
+    result: Result
+    draft: Draft | None = None
+
+
 def digest(path: Path) -> str:
     """The file's SHA-256."""
     with path.open("rb") as file:
@@ -66,57 +82,92 @@ def digest(path: Path) -> str:
 
 def compress(task: Task) -> Result:
     """Encode, and check by decoding. Whatever is wrong with one file stays in its result."""
+    return publish([draft(task)])[0]
+
+
+def draft(task: Task) -> Drafted:
+    """The half of `compress` that needs the processor."""
     try:
-        with collected_warnings() as warnings:
-            result = _compress(task)
-        return replace(result, warnings="; ".join(dict.fromkeys(warnings)))
-    except EcgStreamError as error:
-        cause = str(error).removeprefix(f"{task.input}: ")
-    except OSError as error:
-        where = f"{error.filename}: " if error.filename not in (None, str(task.input)) else ""
-        cause = f"{where}{error.strerror or error}"
+        return _draft(task)
     except Exception as error:
-        cause = f"{type(error).__name__}: {error}"
-    return Result(task.name, FAILED, message=cause)
+        return Drafted(task, _refusal(task, error))
 
 
-def _compress(task: Task) -> Result:
-    if not task.journal.is_file():
-        raise InputError(f"the worker does not see {task.journal.parent}: it must be shared")
+def publish(group: Sequence[Drafted]) -> list[Result]:
+    """The half that waits for the disk, which takes hardly longer for many streams than for one."""
+    for drafted in group:
+        if drafted.draft:
+            drafted.draft.start_sync()
+    return [_publish(*drafted) for drafted in group]
+
+
+def _draft(task: Task) -> Drafted:
+    settings, outputs = task.settings, task.settings.journal.parent
+    if not settings.journal.is_file():
+        raise InputError(f"the worker does not see {outputs}: it must be shared")
+    path, output = settings.inputs / task.name, outputs / task.output
+    options = replace(settings.options, beside=[part.rpartition("/")[2] for part in task.parts])
     # One flag serves a whole tree, in which tables may lie among other formats.
-    options = task.options if is_table(task.input) else replace(task.options, time_column=None)
-    with open_source(task.input, options, to_encode=True) as source:
-        task.output.parent.mkdir(parents=True, exist_ok=True)
+    if options.time_column is not None and not is_table(path):
+        options = replace(options, time_column=None)
+    with collected_warnings() as warnings, open_source(path, options, to_encode=True) as source:
+        if not output.parent.is_dir():
+            output.parent.mkdir(parents=True, exist_ok=True)
+        stream = Draft(output)
         try:
-            status, found = DONE, encode_checked(source, task.output, task.codec, task.force)
-        except FileExistsError:
-            status, found = KEPT, _confirm(source, task)
-    size, errors = found.size, found.errors
-    assert size is not None
+            size, errors = write_checked(stream.file, source, settings.codec)
+            stream.file.seek(0)
+            sha256 = hashlib.file_digest(stream.file, "sha256").hexdigest()
+        except BaseException:
+            stream.discard()
+            raise
     figures = {name: value for name in _ERRORS if (value := getattr(errors, name)) == value}
-    return Result(
+    result = Result(
         task.name,
-        status,
+        DONE,
+        task.output,
+        task.input_bytes,
         stream_bytes=size.stream_bytes,
         duration_s=size.duration_s,
         leads=len(source.leads),
         ratio=size.ratio,
-        sha256=digest(task.output),
+        sha256=sha256,
+        warnings="; ".join(dict.fromkeys(warnings)),
         message="; ".join(source.notes),
         **figures,
     )
+    return Drafted(task, result, stream)
 
 
-def _confirm(source: Source, task: Task) -> Comparison:
-    """An output that the journal does not vouch for stays as it is, and counts if it is right."""
-    scratch = hidden_name(task.output)
+def _publish(task: Task, result: Result, stream: Draft | None) -> Result:
+    if stream is None:
+        return result
     try:
-        found = encode_checked(source, scratch, task.codec)
-        if digest(scratch) != digest(task.output):
+        try:
+            stream.publish(task.settings.force)
+            return result
+        except FileExistsError:
+            stream.discard()
+        # An output that the journal does not vouch for stays as it is, and counts if it is right.
+        if digest(stream.path) != result.sha256:
             raise InputError(
-                f"{task.output.name} exists, and is not what this input and these settings give; "
+                f"{stream.path.name} exists, and is not what this input and these settings give; "
                 "--force replaces it"
             )
-        return found
-    finally:
-        scratch.unlink(missing_ok=True)
+        return replace(result, status=KEPT)
+    except Exception as error:
+        stream.discard()
+        return _refusal(task, error)
+
+
+def _refusal(task: Task, error: Exception) -> Result:
+    path = str(task.settings.inputs / task.name)
+    if isinstance(error, EcgStreamError):
+        cause = str(error).removeprefix(f"{path}: ")
+    elif isinstance(error, OSError):
+        where = f"{error.filename}: " if error.filename not in (None, path) else ""
+        cause = f"{where}{error.strerror or error}"
+    else:
+        cause = f"{type(error).__name__}: {error}"
+    status = IGNORED if isinstance(error, NoRecordingError) else FAILED
+    return Result(task.name, status, message=cause)

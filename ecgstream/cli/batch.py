@@ -1,7 +1,7 @@
 """`ecgstream batch`."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -56,13 +56,14 @@ def batch(
     """Compress a tree of recordings, and check each by decoding it. Run it again to resume."""
     from ecgstream.archive.batch import Batch
     from ecgstream.archive.results import NAME, omissions, totals
-    from ecgstream.archive.task import FAILED
+    from ecgstream.archive.task import FAILED, IGNORED
 
     def watch(result: "Result", count: int, total: int) -> None:
         if result.status == FAILED:
             say_error(f"{result.input}: {result.message}")
         elif not on_terminal():
-            say(f"{count}/{total} {result.input}: ratio {result.ratio:.2f}")
+            outcome = IGNORED if result.status == IGNORED else f"ratio {result.ratio:.2f}"
+            say(f"{count}/{total} {result.input}: {outcome}")
         if result.warnings:
             say_warning(f"{result.input}: {result.warnings}")
         progress(f"{count}/{total} recordings", count / total)
@@ -73,7 +74,7 @@ def batch(
         results = job.run(say, watch)
     sums, left_out = totals(results), omissions(results)
     if json:
-        rows = list(map(asdict, results))
+        rows = list(map(vars, results))
         show_json({**sums, **left_out, "csv": str(output / NAME), "results": rows})
     else:
         _show_rows(results)

@@ -4,9 +4,7 @@ import contextlib
 import errno
 import os
 import re
-import secrets
 import shutil
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from types import TracebackType
@@ -72,19 +70,55 @@ def check_room(path: Path, least_bytes: int) -> None:
 def hidden_name(path: Path) -> Path:
     """A new name for `path` while it is being written. One that is hidden gives another such."""
     name = found[1] if (found := _HIDDEN.fullmatch(path.name)) else path.name[:_KEPT_CHARACTERS]
-    return path.with_name(f".{name}.{secrets.token_hex(4)}.part")
+    return path.with_name(f".{name}.{os.urandom(4).hex()}.part")
 
 
-def remove_leftovers(paths: Iterable[Path]) -> None:
-    """Remove the hidden files that a killed writer of those paths has left, and no others."""
-    names = defaultdict(set)
-    for path in paths:
-        names[path.parent].add(path.name[:_KEPT_CHARACTERS])
-    for folder, ours in names.items():
-        for path in folder.glob(".*.part"):
-            if (found := _HIDDEN.fullmatch(path.name)) and found[1] in ours:
+def remove_leftovers(folder: Path, names: Iterable[str]) -> None:
+    """Remove the hidden files that a killed writer of those names has left, and no others."""
+    with contextlib.suppress(OSError):
+        hidden = list(filter(None, map(_HIDDEN.fullmatch, os.listdir(folder))))
+        ours = {name[:_KEPT_CHARACTERS] for name in names} if hidden else set()
+        for found in hidden:
+            if found[1] in ours:
                 with contextlib.suppress(OSError):
-                    path.unlink()
+                    (folder / found[0]).unlink()
+
+
+class Draft:
+    """One file under a hidden name, for a writer of many that puts them on the disk together.
+
+    Call `start_sync` on all of them before `publish` on any: the disk then takes them in one go.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with writing_to(path):
+            self.file = hidden_name(path).open("x+b")
+
+    def start_sync(self) -> None:
+        """Hint that the file is complete. Linux then begins to write it, and nobody waits."""
+        if hasattr(os, "posix_fadvise"):
+            with contextlib.suppress(OSError):
+                os.posix_fadvise(self.file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+    def publish(self, force: bool) -> None:
+        """Give it its name, once all of it is on the disk."""
+        _seal(self.file)
+        _check_replaceable(self.path, force)
+        os.replace(self.file.name, self.path)
+
+    def discard(self) -> None:
+        """Remove it, in place of publishing it."""
+        with contextlib.suppress(OSError):  # on a full disk, closing fails too
+            self.file.close()
+        with contextlib.suppress(OSError):
+            os.unlink(self.file.name)
+
+
+def _seal(file: BinaryIO) -> None:
+    file.flush()
+    os.fsync(file.fileno())
+    file.close()
 
 
 class Outputs:
@@ -128,9 +162,7 @@ class Outputs:
         with self._cleaning:
             if kind is None:
                 for path, file in self._files.items():
-                    file.flush()
-                    os.fsync(file.fileno())
-                    file.close()
+                    _seal(file)
                     _check_replaceable(path, self._force)  # it may have appeared meanwhile
                 for path, file in reversed(self._files.items()):
                     os.replace(file.name, path)

@@ -25,6 +25,7 @@ from ecgstream.model.recording import StartTime
 from ecgstream.stream import seek
 from ecgstream.stream.blocks import Block
 from ecgstream.stream.decoder import Decoder
+from ecgstream.stream.header import Header
 from ecgstream.stream.whole import describe_losses
 
 
@@ -66,15 +67,7 @@ class StreamFile:
     def is_lossy(self, number: int | None) -> bool:
         """Whether the stream allows, or admits to, any error. It takes a pass over the frames."""
         outline = self.outlines[self.index_of(number)]
-        method, options = outline.header.method, outline.header.options
-        bounds = (options[name] for name in ("max_error", "max_rms") if name in options)
-        limits = {name for name in options if name.startswith("max_")}
-        if options.get("priority") == "error":
-            limits.discard("max_bit_rate")
-        # Only the default method is lossless when nothing is asked of it.
-        is_unbounded = method == DEFAULT_METHOD and not limits
-        is_exact = is_unbounded or any(not bound.value for bound in bounds)
-        return bool(outline.missed) or not is_exact
+        return bool(outline.missed) or not promises_exact(outline.header)
 
     def source(
         self, number: int | None = None, start_s: float = 0.0, end_s: float | None = None
@@ -148,6 +141,18 @@ class StreamFile:
         if losses and losses not in self._reported:
             self._reported.add(losses)
             warn(losses)
+
+
+def promises_exact(header: Header) -> bool:
+    """Whether the stream's settings allow no error."""
+    options = header.options
+    bounds = (options[name] for name in ("max_error", "max_rms") if name in options)
+    limits = {name for name in options if name.startswith("max_")}
+    if options.get("priority") == "error":
+        limits.discard("max_bit_rate")
+    # Only the default method is lossless when nothing is asked of it.
+    is_unbounded = header.method == DEFAULT_METHOD and not limits
+    return is_unbounded or any(not bound.value for bound in bounds)
 
 
 def _later(start: StartTime, seconds: float) -> StartTime:

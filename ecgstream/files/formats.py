@@ -1,5 +1,6 @@
 """The one table of file formats. It loads no reader, so that help texts can draw on it."""
 
+import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -80,6 +81,9 @@ FORMATS = (
 )
 BY_SUFFIX = {suffix: kind for kind in FORMATS for suffix in kind.suffixes}
 BY_OUTPUT_SUFFIX = {suffix: kind for kind in FORMATS for suffix in kind.output_suffixes}
+_ANY_SURE_SIGNATURE = re.compile(
+    b"|".join(kind.sure_signature for kind in FORMATS if kind.sure_signature), re.DOTALL
+)
 
 
 def _either(words: Iterable[str]) -> str:
@@ -92,8 +96,8 @@ READABLE = _either(kind.name for kind in FORMATS)
 OUTPUT_SUFFIXES = _either(BY_OUTPUT_SUFFIX)
 
 
-def _start(path: Path) -> bytes:
-    with path.open("rb") as file:
+def _start(path: str | Path) -> bytes:
+    with open(path, "rb", buffering=0) as file:
         return file.read(_START_BYTES)
 
 
@@ -108,10 +112,9 @@ def is_stream(path: Path) -> bool:
     )
 
 
-def has_sure_signature(path: Path) -> bool:
+def has_sure_signature(path: str | Path) -> bool:
     """Whether the file is a recording by its first bytes, whatever its name."""
-    start = _start(path) if path.is_file() else b""
-    return any(_matches(kind.sure_signature, start) for kind in FORMATS)
+    return os.path.isfile(path) and bool(_ANY_SURE_SIGNATURE.match(_start(path)))
 
 
 def format_of(path: Path) -> Format:

@@ -34,6 +34,10 @@ Progress = Callable[[str, float], None]
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
+class NoRecordingError(InputError):
+    """The file is not at fault: it is of a kind that holds no signal, such as an image."""
+
+
 def no_progress(task: str, share: float) -> None:
     """The default Progress."""
 
@@ -122,6 +126,11 @@ class Source:
 
         return cls(recording.fs, leads, length, signals, recording.start_time, recording.metadata)
 
+    @property
+    def is_short(self) -> bool:
+        """Whether it takes no more memory than one block."""
+        return self.length <= block_length(self.leads)
+
     def blocks(self, progress: Progress = no_progress, task: str = "") -> Iterator[Recording]:
         """The blocks in order. They carry no metadata."""
         done = 0
@@ -150,13 +159,6 @@ class Source:
         if at != self.length:
             raise InputError("the file changed while it was being read")
         return Recording._of(signals, self.fs, self.leads, self.start_time, self.metadata)
-
-    def held(self) -> "Source":
-        """The same, read only once for all passes if it is no more than a block."""
-        if self.length > block_length(self.leads):
-            return self
-        signals = self.whole()._signals
-        return replace(self, signals=lambda: iter([signals]))
 
     def excerpts(self, ranges: Sequence[tuple[int, int]]) -> list[Recording]:
         """Each start to stop in memory, from one pass. Beyond the end, there is a gap."""

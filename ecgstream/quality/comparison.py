@@ -8,12 +8,12 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import zip_longest
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 from ecgstream.errors import EcgStreamError, InputError
 from ecgstream.files.atomic import Outputs
 from ecgstream.files.compressing import encode_into
-from ecgstream.files.ecgs import StreamFile
+from ecgstream.files.ecgs import StreamFile, promises_exact
 from ecgstream.files.formats import DICOM, format_of, is_stream
 from ecgstream.files.reading import naming, open_source, open_stream
 from ecgstream.files.source import (
@@ -33,10 +33,18 @@ from ecgstream.model.choice import LeadChoice
 from ecgstream.model.gaps import GapCause, mark
 from ecgstream.model.lead import Lead
 from ecgstream.model.recording import Recording
-from ecgstream.quality.measures import Errors, ErrorTally, Size, SizeTally
+from ecgstream.quality.measures import (
+    Errors,
+    ErrorTally,
+    Size,
+    SizeTally,
+    errors_of_copy,
+    measure_size,
+)
 from ecgstream.quality.wave_error import WorstWindow
 from ecgstream.stream.header import Header
 from ecgstream.stream.seek import Outline
+from ecgstream.stream.whole import decode_with_losses
 
 if TYPE_CHECKING:
     from ecgstream.quality.diagnosis import Diagnosis
@@ -218,17 +226,62 @@ def encode_checked(
         file = outputs.create(path)
         encode_s = encode_into(file, source, codec, workers, progress)
         with Path(file.name).open("rb") as written:
-            stream = StreamFile(written, workers)
-            comparison = compare_stream(source, stream, None, progress)
-            if comparison.errors.lost_samples or comparison.errors.added_samples:
-                raise EcgStreamError(
-                    "the check failed: the stream and the input differ in their samples"
-                )
-            outline, promised = stream.outlines[0], comparison
-            if outline.missed:  # under a bit-rate cap; the decoder has warned of them
-                promised = compare_stream(_without(source, outline.missed), stream, None, progress)
-            _check_bounds(promised, outline.header)
+            comparison = _check_stream(source, StreamFile(written, workers), progress)
     return replace(comparison, encode_s=encode_s)
+
+
+def write_checked(file: BinaryIO, source: Source, codec: Mapping[str, Any]) -> tuple[Size, Errors]:
+    """As `encode_checked`, into a file that can be read too, and for the overall figures only.
+
+    A short recording is read once, and its stream is decoded in one piece.
+    """
+    if not source.is_short:
+        encode_into(file, source, codec)
+        found = _check_stream(source, StreamFile(file))
+    else:
+        source = Source.of(original := source.whole())
+        encode_into(file, source, codec)
+        file.seek(0)
+        decoded, header, losses = decode_with_losses(data := file.read())
+        if losses:
+            found = _check_stream(source, StreamFile(file))
+        elif _is_copy(original, decoded) and (figures := _figures_of_copy(decoded, len(data))):
+            return figures
+        else:
+            found = compare(source, Source.of(decoded), Outline(header, 0, len(data)))
+            _check_samples(found)
+            _check_bounds(found, header)
+    assert found.size is not None
+    return found.size, found.errors
+
+
+def _is_copy(original: Recording, other: Recording) -> bool:
+    pairs = zip(original._signals, other._signals, strict=True)
+    is_alike = (original.fs, original.leads) == (other.fs, other.leads)
+    return is_alike and all(ours.tobytes() == theirs.tobytes() for ours, theirs in pairs)
+
+
+def _figures_of_copy(copy: Recording, stream_bytes: int) -> tuple[Size, Errors] | None:
+    """None if it has gaps, which decide what figures are defined."""
+    size, errors = measure_size(copy, stream_bytes), errors_of_copy(copy)
+    return (size, errors) if size.samples == errors.samples else None
+
+
+def _check_stream(
+    source: Source, stream: StreamFile, progress: Progress = no_progress
+) -> Comparison:
+    comparison = compare_stream(source, stream, None, progress)
+    _check_samples(comparison)
+    outline, promised = stream.outlines[0], comparison
+    if outline.missed:  # under a bit-rate cap; the decoder has warned of them
+        promised = compare_stream(_without(source, outline.missed), stream, None, progress)
+    _check_bounds(promised, outline.header)
+    return comparison
+
+
+def _check_samples(comparison: Comparison) -> None:
+    if comparison.errors.lost_samples or comparison.errors.added_samples:
+        raise EcgStreamError("the check failed: the stream and the input differ in their samples")
 
 
 def _without(source: Source, spans: Sequence[range]) -> Source:
@@ -267,3 +320,5 @@ def _check_bounds(comparison: Comparison, header: Header) -> None:
                 raise EcgStreamError(
                     f"the check failed: {float(found):g} counts, where {option} is {float(bound):g}"
                 )
+    if promises_exact(header) and (found := comparison.errors.max_error_counts) > 0:
+        raise EcgStreamError(f"the check failed: {found:g} counts, where the stream is lossless")

@@ -13,6 +13,7 @@ from ecgstream.model.extent import Extent
 from ecgstream.model.gaps import is_valid
 from ecgstream.model.lead import Lead, microvolts_in
 from ecgstream.model.recording import Recording
+from ecgstream.model.waves import wave_window
 from ecgstream.quality.wave_error import WaveErrorTally, WorstWindow, worst_of
 
 
@@ -243,6 +244,36 @@ def measure_errors(
     tally = ErrorTally(original.leads, segment_samples)
     tally.add(original, other)
     return tally.errors()
+
+
+def errors_of_copy(recording: Recording) -> Errors:
+    """What `measure_errors` gives for an exact copy of a segmented recording that has no gaps."""
+    leads = recording.leads
+    in_volts = [lead for lead in leads if lead.counts_per_uv]
+
+    def zero_if(is_defined: object) -> float:
+        return 0.0 if is_defined else math.nan
+
+    def has_window(lead: Lead) -> bool:
+        return len(recording) * lead.rate_multiple >= wave_window(recording.fs * lead.rate_multiple)
+
+    return Errors(
+        samples=sum(map(len, recording._signals)),
+        lost_samples=0,
+        added_samples=0,
+        prd_raw=0.0,
+        prd_baseline_removed=0.0,
+        prdn=0.0,
+        rmse_counts=0.0,
+        rmse_uv=zero_if(in_volts),
+        worst_segment_rms_counts=0.0,
+        max_error_counts=0.0,
+        max_error_uv=zero_if(in_volts),
+        snr_db=math.inf,
+        psnr_db=math.inf,
+        wave_error_counts=zero_if(any(map(has_window, leads))),
+        wave_error_uv=zero_if(any(map(has_window, in_volts))),
+    )
 
 
 def measure_size(recording: Recording, stream_bytes: int) -> Size:

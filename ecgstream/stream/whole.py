@@ -65,6 +65,14 @@ def encode(
 
 def decode(data: bytes, *, workers: int = 1) -> Recording:
     """Decode a stream. Damage becomes gaps, and any loss gives an EcgStreamWarning."""
+    recording, _, losses = decode_with_losses(data, workers)
+    if losses:
+        warnings.warn(losses, EcgStreamWarning, stacklevel=2)
+    return recording
+
+
+def decode_with_losses(data: bytes, workers: int = 1) -> tuple[Recording, Header, str]:
+    """The recording, the stream's header, and the line of `describe_losses`."""
     reader = FrameReader()
     items = reader.feed(checked_bytes(data)) + reader.close()
     header, end = _only_stream(items)
@@ -80,10 +88,9 @@ def decode(data: bytes, *, workers: int = 1) -> Recording:
         skipped_bytes=reader.skipped_bytes,
         bounds_missed=sum(isinstance(i, Frame) and i.notes & BOUND_MISSED != 0 for i in items),
     )
-    if losses:
-        warnings.warn(losses, EcgStreamWarning, stacklevel=2)
     metadata = joined([item for item in items if isinstance(item, Metadata)])
-    return Recording._of(signals, header.fs, header.leads, header.start_time, metadata)
+    recording = Recording._of(signals, header.fs, header.leads, header.start_time, metadata)
+    return recording, header, losses
 
 
 def describe_losses(

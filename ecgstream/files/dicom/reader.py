@@ -22,6 +22,7 @@ from ecgstream.files.dicom.details import (
 )
 from ecgstream.files.dicom.groups import Group, read_group
 from ecgstream.files.source import (
+    NoRecordingError,
     ReadOptions,
     Signals,
     Source,
@@ -36,6 +37,8 @@ from ecgstream.text import printable
 
 # A base rate this far below that of a group would make a base sample last for seconds.
 _MOST_MULTIPLE = 1000
+# A file of a waveform's class that has none is damaged. So may one of a vendor's own class be.
+_STANDARD_CLASSES, _WAVEFORM_CLASSES = "1.2.840.10008.", "1.2.840.10008.5.1.4.1.1.9."
 
 
 class _Part(NamedTuple):
@@ -62,7 +65,9 @@ def read(path: Path, options: ReadOptions, stack: ExitStack) -> Source:
 def _source(contents: Contents, number: int | None) -> Source:
     dataset, file = contents.dataset, contents.file
     if not contents.items:
-        raise InputError(
+        kind = str(dataset.file_meta.get("MediaStorageSOPClassUID") or "")
+        is_other = kind.startswith(_STANDARD_CLASSES) and not kind.startswith(_WAVEFORM_CLASSES)
+        raise (NoRecordingError if is_other else InputError)(
             "it holds no DICOM waveform: it is an image, a report or a PDF, or it is cut short"
         )
     file.seek(0, os.SEEK_END)

@@ -9,6 +9,7 @@ import re
 import struct
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +42,7 @@ _SYMBOLS = {
 }
 
 
+@lru_cache(256)  # an archive has a few extensions, each on many files
 def is_annotator(extension: str) -> bool:
     """Whether a file of annotations may have that extension."""
     return bool(_EXTENSION.fullmatch(extension)) and extension.lower() not in _OTHER_FILES
