@@ -42,7 +42,9 @@ def write_results(path: Path, results: Sequence[Result]) -> None:
 def _cell(value: object) -> object:
     if isinstance(value, float):
         return round(value, 6)
-    return spreadsheet_text(value) if isinstance(value, str) and not value.isalnum() else value
+    if isinstance(value, str) and value and not value.isalnum():  # the others need no care
+        return spreadsheet_text(value)
+    return value
 
 
 def omissions(results: Sequence[Result]) -> dict[str, Any]:

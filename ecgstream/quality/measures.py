@@ -116,8 +116,8 @@ class _LeadSums:
             error[~both] = 0
             original = original[both]
         if self._segment and len(error):
-            firsts = np.arange(-self._position % self._segment, len(error), self._segment)
-            firsts = np.union1d([0], firsts)
+            firsts = np.arange(-(self._position % self._segment), len(error), self._segment)
+            firsts[0] = 0  # that segment may have begun in an earlier block
             energies = np.add.reduceat(error * error, firsts)
             counts = np.add.reduceat(both, firsts, dtype=np.int64)
             if self._position % self._segment:

@@ -138,7 +138,7 @@ def _by_wfdb(name: str, start: int, stop: int) -> list[Any]:
 
 def _common(header: Header, start: int, stop: int) -> list[Any]:
     """What `_by_wfdb` gives, for the formats in _COMMON."""
-    found = {}
+    found: dict[int, I32] = {}
     for name in header.files:
         own = {at: signal for at, signal in enumerate(header.signals) if signal.file == name}
         edges = [0, *accumulate(signal.lead.rate_multiple for signal in own.values())]
