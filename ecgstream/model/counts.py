@@ -56,7 +56,7 @@ def _columns(values: ArrayLike, what: str) -> NDArray[Any]:
 
 def _missing(samples: ArrayLike, valid: ArrayLike | None, shape: tuple[int, ...]) -> Bools | None:
     missing = None
-    if type(samples) is not np.ndarray and isinstance(samples, np.ma.MaskedArray):  # it loads late
+    if isinstance(samples, np.ma.MaskedArray):
         missing = np.ma.getmaskarray(samples).reshape(shape)
     if valid is not None:
         flags = _columns(valid, "valid")
