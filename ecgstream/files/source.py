@@ -34,6 +34,10 @@ Progress = Callable[[str, float], None]
 _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
+class NoRecordingError(InputError):
+    """The file is not at fault: it is of a kind that holds no signal, such as an image."""
+
+
 def no_progress(task: str, share: float) -> None:
     """The default Progress."""
 
@@ -68,6 +72,8 @@ class ReadOptions:
     progress: Progress = no_progress
     assumed_fs: float | None = None  # only for a file that has no rate
     time_column: str | None = None  # of a table: a heading, a number from 1, or "none"
+    # The names of a WFDB record's files, from a caller that has listed its folder already.
+    beside: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         with as_option_error():
@@ -120,6 +126,11 @@ class Source:
 
         return cls(recording.fs, leads, length, signals, recording.start_time, recording.metadata)
 
+    @property
+    def is_short(self) -> bool:
+        """Whether it takes no more memory than one block."""
+        return self.length <= block_length(self.leads)
+
     def blocks(self, progress: Progress = no_progress, task: str = "") -> Iterator[Recording]:
         """The blocks in order. They carry no metadata."""
         done = 0
@@ -166,6 +177,8 @@ class Source:
 
     def chosen(self, choice: LeadChoice) -> "Source":
         """Some leads, calibrated. A factor that all their rates share joins the base rate."""
+        if choice.is_empty:
+            return self
         indices = choice.indices(self.leads)
         shape = choice.apply(Recording._of(gap(self.leads, 0), 1, self.leads, None, self.metadata))
         factor = math.gcd(*(lead.rate_multiple for lead in shape.leads)) if choice.leads else 1
