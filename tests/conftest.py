@@ -8,7 +8,6 @@ from typing import NamedTuple
 import pytest
 
 from ecgstream.cli.main import run
-from tests.warm_up import SHARES
 
 
 def pytest_configure():
@@ -18,9 +17,8 @@ def pytest_configure():
 def pytest_sessionstart(session):
     """Compile once, before the workers start. Each of them, and each child, would do it again."""
     if session.config.getoption("numprocesses", None):
-        command, root = [sys.executable, "-m", "tests.warm_up"], session.config.rootpath
-        for process in [subprocess.Popen([*command, *share], cwd=root) for share in SHARES]:
-            process.wait()
+        command = [sys.executable, "-m", "ecgstream", "warm-up"]
+        subprocess.run(command, cwd=session.config.rootpath, stdout=subprocess.DEVNULL)
 
 
 @pytest.fixture(scope="session")

@@ -10,7 +10,7 @@ LAYERS = [
     {"__main__"},
     {"cli"},
     {"firmware_sim"},
-    {"view", "archive"},
+    {"view", "archive", "warming"},
     {"live"},
     {"quality"},
     {"files"},

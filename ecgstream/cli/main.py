@@ -1,24 +1,26 @@
 """Finds the commands, and turns every error into one line and an exit status."""
 
 import gc
-import logging
 import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
 from typing import Annotated, NoReturn
 
 import typer
 
 from ecgstream.cli.console import say_error, say_warning
+from ecgstream.cli.progress import show_logs
 from ecgstream.errors import EcgStreamError, EcgStreamWarning, OptionError
+from ecgstream.kernels.ahead import side_by_side
 
 # Each is a module here with a function of the same name. Modules import what is heavy inside it.
 COMMANDS = (
     *("demo", "record", "receive", "replay", "ports"),
     *("encode", "decode", "info", "compare", "opinion", "batch"),
-    *("view", "plot", "report", "simulate", "latency"),
+    *("view", "plot", "report", "simulate", "latency", "warm-up"),
 )
 
 _FAILURE, _WRONG_CALL, _INTERRUPTED = 1, 2, 130
@@ -45,7 +47,8 @@ def build_app(commands: Sequence[str] = COMMANDS) -> typer.Typer:
     app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
     app.callback()(_root)
     for name in commands:
-        app.command(name)(getattr(import_module(f"ecgstream.cli.{name}"), name))
+        module = name.replace("-", "_")
+        app.command(name)(getattr(import_module(f"ecgstream.cli.{module}"), module))
     return app
 
 
@@ -80,9 +83,8 @@ def main() -> NoReturn:
     """The `ecgstream` program."""
     # Numba and pandas make a million objects that stay. Sweeping them took a quarter of a command.
     gc.set_threshold(100_000)
-    logger = logging.getLogger("ecgstream")
-    logger.addHandler(logging.StreamHandler())
-    logger.setLevel(logging.INFO)
-    status = run(sys.argv[1:])
+    show_logs()
+    with nullcontext() if sys.argv[1:2] == ["warm-up"] else side_by_side():  # it has its own way
+        status = run(sys.argv[1:])
     gc.freeze()
     sys.exit(status)

@@ -1,59 +1,85 @@
-"""Where Numba caches. The folders are its usual ones, and the tests of them are ours."""
+"""Where compiled code is kept: Numba's usual folders, with our own tests of them and locks."""
 
-import errno
 import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from numba.core import caching
+from numba.core import caching, config
 
-
-class _Writable:
-    """Numba tests a folder with `tempfile`, which on Windows retries a refusal 2**31 times."""
-
-    def ensure_cache_path(self: Any) -> None:
-        folder = Path(self.get_cache_path())
-        folder.mkdir(parents=True, exist_ok=True)
-        probe = folder / f"{os.urandom(8).hex()}.probe"
-        probe.open("xb").close()
-        probe.unlink()
-
-
-class _Warm:
-    """Numba passes over a folder that it cannot write to, even if the compiled code is there."""
-
-    def ensure_cache_path(self: Any) -> None:
-        if not any(Path(self.get_cache_path()).glob("*.nbi")):
-            raise OSError(errno.ENOENT, "nothing is cached there")
+_POLL_S = 0.05
+# A process that has held a lock for this long may have been suspended, so we do the work ourselves.
+_PATIENCE_S = 180.0
 
 
 @cache
-def _cache_class() -> Any:
-    usual: Any = caching.FunctionCache
-    locators = [
-        type(locator.__name__, (test, locator), {})
-        for test in (_Writable, _Warm)
-        for locator in usual._impl_class._locator_classes
-    ]
-    finder = type("Finder", (usual._impl_class,), {"_locator_classes": locators})
-    return type("KernelCache", (usual,), {"_impl_class": finder})
+def _untested(locator: Any) -> Any:
+    """Numba passes over a folder that it cannot write to, even if the compiled code is there."""
+    return type(locator.__name__, (locator,), {"ensure_cache_path": lambda _: None})
 
 
-def enable_cache(compiled: Any) -> bool:
-    """Give a function the best cache that there is, and say whether new code can be saved in it."""
-    if not hasattr(compiled, "enable_caching"):  # NUMBA_DISABLE_JIT leaves a plain function
-        return True
-    try:
+def locators(function: Callable[..., Any]) -> list[Any]:
+    """NUMBA_CACHE_DIR if it is set, `__pycache__` beside the source, and the user's own cache."""
+    if config.CACHE_LOCATOR_CLASSES:
         try:
-            store = _cache_class()(compiled.py_func)
-            read_only = isinstance(store._impl.locator, _Warm)
-        except AttributeError:  # Numba's own objects have changed, so its usual way remains
-            compiled.enable_caching()
-            return True
-    except RuntimeError:  # no folder will do
+            return [caching.CompileResultCacheImpl(function).locator]
+        except RuntimeError:  # none of those that the user has named will do
+            return []
+    usual, source = caching.CacheImpl._locator_classes, function.__code__.co_filename
+    return list(filter(None, (_untested(each).from_function(function, source) for each in usual)))
+
+
+def is_writable(folder: Path) -> bool:
+    """Numba tests this with `tempfile`, which on Windows retries a refusal 2**31 times."""
+    probe = folder / f"{os.urandom(8).hex()}.probe"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        probe.open("xb").close()
+        probe.unlink()
+    except OSError:
         return False
-    if read_only:
-        store.save_overload = lambda *_: None
-    compiled._cache = store
-    return not read_only
+    return True
+
+
+@contextmanager
+def taking_turns(path: Path, while_waiting: Callable[[], None]) -> Iterator[None]:
+    """Wait for any other process that is in such a block. Its death ends its turn too.
+
+    This only saves work, so where files cannot be locked nobody waits.
+    """
+    with ExitStack() as stack:
+        with suppress(OSError):
+            access = os.O_RDWR if os.access(path, os.W_OK) or not path.exists() else os.O_RDONLY
+            file = os.open(path, access | os.O_CREAT, 0o666)
+            stack.callback(os.close, file)
+            until_s = time.monotonic() + _PATIENCE_S
+            while not _lock(file, True) and time.monotonic() < until_s:
+                while_waiting()
+                time.sleep(_POLL_S)
+            stack.callback(_unlock, file)  # a child that was forked meanwhile keeps the file open
+        yield
+
+
+def _unlock(file: int) -> None:
+    with suppress(OSError):
+        _lock(file, False)
+
+
+def _lock(file: int, is_taken: bool) -> bool:
+    """Take or release the lock, and say whether that was possible."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            msvcrt.locking(file, msvcrt.LK_NBLCK if is_taken else msvcrt.LK_UNLCK, 1)
+        else:
+            import fcntl
+
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB if is_taken else fcntl.LOCK_UN)
+    except (BlockingIOError, PermissionError):
+        return False
+    return True

@@ -1,14 +1,14 @@
 """How every kernel is compiled: cached, without the GIL, and unable to allocate."""
 
 from collections.abc import Callable
-from pathlib import Path
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
 
-from ecgstream.kernels.cache import tune_cache
-from ecgstream.kernels.cache_folder import enable_cache
-from ecgstream.kernels.notice import CompileNotice
+from ecgstream.kernels.ahead import start_decoder
+from ecgstream.kernels.cache import KernelCache
+from ecgstream.kernels.notice import following, say_once
 from ecgstream.kernels.pipeline import KernelCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -22,13 +22,17 @@ _OPTIONS = {
     "pipeline_class": KernelCompiler,
 }
 
+# Those of the modules that have been imported.
+KERNELS: list[Any] = []
+
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
     compiled = numba.njit(**_OPTIONS)(function)
-    if not enable_cache(compiled):
-        CompileNotice.is_saved = False
-    tune_cache(compiled, Path(function.__code__.co_filename))
+    if hasattr(compiled, "_compiler"):  # NUMBA_DISABLE_JIT leaves a plain function
+        compiled._cache = KernelCache(function)
+        compiled._compiler.compile = partial(_provide, compiled, compiled._compiler.compile)
+        KERNELS.append(compiled)
     return cast(Function, compiled)
 
 
@@ -41,6 +45,25 @@ def inline(function: Function) -> Function:
     """Compile a small function into each place that calls it."""
     compiled = numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
     return cast(Function, _once(compiled))
+
+
+def _provide(compiled: Any, build: Any, types: tuple[Any, ...], return_type: Any) -> Any:
+    """The cache lacks a kernel. Compile and save it, unless another process is doing just that."""
+    cache, context = compiled._cache, compiled.targetctx
+    folder = cache.cache_path
+    if folder is not None:
+        start_decoder(compiled, types)
+    with following(compiled, folder is not None) as progress, cache.turn(folder, progress.report):
+        if (result := cache.load_overload(types, context)) is not None:
+            context.insert_user_function(result.entry_point, result.fndesc, [result.library])
+            return result
+        result = build(types, return_type)
+        try:
+            if folder is not None:
+                cache.save(folder, types, result)
+        except OSError as error:
+            say_once(f"compiled kernels cannot be kept in {folder}: {error.strerror or error}")
+        return result
 
 
 def _once(compiled: Any) -> Any:

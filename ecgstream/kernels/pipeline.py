@@ -1,17 +1,12 @@
-"""Numba's compiler, made to optimise each kernel once.
-
-Numba treats every function as a program of its own: it links in all that the function calls,
-optimises the whole and generates machine code. A step five calls deep goes through LLVM six times,
-and only the last result ever runs. Here a step stays as intermediate code until a kernel needs it.
-"""
+"""Numba's half of compiling, from bytecode to LLVM's code, without what kernels do not need."""
 
 import gc
-from collections.abc import Iterator
-from types import SimpleNamespace
+from functools import cache
 from typing import Any
 
-from llvmlite import binding
-from numba.core import codegen, compiler
+from numba.core import cgutils, compiler, compiler_machinery, lowering, typed_passes
+
+from ecgstream.kernels.linking import KernelLibrary, StepLibrary
 
 # Passes for what kernels do not contain: closures, `with`, array expressions, parallel loops,
 # unrolled tuples and functions that Numba itself inlines. LLVM does the inlining.
@@ -24,74 +19,67 @@ _IDLE_PASSES = frozenset(
 )
 
 
-class _StepLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
-    """A step's own code, and the libraries that it calls. It never becomes machine code."""
+class _Typing:
+    """Numba's typing context, with a memory. It would work out each `int64 + int64` many times."""
 
-    codegen = SimpleNamespace(set_env=lambda *_: None)  # there is no variable to set
+    def __init__(self, context: Any) -> None:
+        self._context = context
+        self._signatures: dict[Any, Any] = {}
+        self.resolve_getattr = cache(context.resolve_getattr)
 
-    def finalize(self) -> None:
-        self._finalized = True
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
 
-    def _get_module_for_linking(self) -> Any:
-        """For a caller that Numba compiles in its usual way."""
-        module = self._final_module.clone()
-        _link_callees(module, self)
-        _set_linkage(module, binding.Linkage.linkonce_odr, set())
-        return module
-
-    def get_pointer_to_function(self, _name: str) -> int:
-        self._ensure_finalized()
-        return 0
-
-
-class _KernelLibrary(codegen.JITCodeLibrary):  # type: ignore[misc]
-    """A kernel with one copy of each step that it reaches."""
-
-    def finalize(self) -> None:
-        own = {function.name for function in self.get_defined_functions()}
-        _link_callees(self._final_module, self)
-        _set_linkage(self._final_module, binding.Linkage.linkonce_odr, own)
-        self._optimize_final_module()
-        # Hidden only now: LLVM would inline every hidden step that has one caller, whatever its
-        # size. Hidden at all, since names that another process made up can clash with ours.
-        _set_linkage(self._final_module, binding.Linkage.internal, own)
-        self._final_module.verify()
-        self._finalize_final_module()
+    def resolve_function_type(self, function: Any, args: Any, kws: Any) -> Any:
+        if kws:
+            return self._context.resolve_function_type(function, args, kws)
+        key = (function, *args)
+        if self._signatures.get(key) is None:
+            self._signatures[key] = self._context.resolve_function_type(function, args, kws)
+        return self._signatures[key]
 
 
-def _link_callees(module: Any, caller: Any) -> None:
-    for callee in _reached(caller, set()):
-        is_step = isinstance(callee, _StepLibrary)
-        code = callee._final_module if is_step else callee._get_module_for_linking()
-        module.link_in(code, preserve=True)
+_typing = cache(_Typing)
 
 
-def _set_linkage(module: Any, linkage: Any, but_for: set[str]) -> None:
-    for function in module.functions:
-        if not function.is_declaration and function.name not in but_for:
-            function.linkage = linkage
+class _Lower(lowering.Lower):  # type: ignore[misc]
+    """Without the code that counts references and clears variables, since there is no heap."""
+
+    def incref(self, _kind: Any, _value: Any) -> None:
+        pass
+
+    def decref(self, _kind: Any, _value: Any) -> None:
+        pass
+
+    def delvar(self, _name: str) -> None:
+        pass
+
+    def alloca_lltype(self, name: str, lltype: Any, datamodel: Any = None) -> Any:
+        return cgutils.alloca_once(self.builder, lltype, name=name)  # with no note for a debugger
 
 
-def _reached(library: Any, seen: set[Any]) -> Iterator[Any]:
-    for callee in library._linking_libraries:
-        if callee not in seen:
-            seen.add(callee)
-            yield callee
-            if isinstance(callee, _StepLibrary):  # any other has what it calls inside it
-                yield from _reached(callee, seen)
+@compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
+class _Lowering(typed_passes.NativeLowering):  # type: ignore[misc]
+    _name = "ecgstream_lowering"
+    lowering_class = _Lower
 
 
 class KernelCompiler(compiler.CompilerBase):  # type: ignore[misc]
     """The `pipeline_class` of kernels and of steps, which differ in having no Python wrapper."""
 
     def define_pipelines(self) -> list[Any]:
-        """Numba's usual passes, without the idle ones, into one of the libraries above."""
+        """Numba's usual passes, without the idle ones, into a library of our own."""
         state = self.state
-        kind = _StepLibrary if state.flags.no_cpython_wrapper else _KernelLibrary
+        state.typingctx = _typing(state.typingctx)
+        kind = StepLibrary if state.flags.no_cpython_wrapper else KernelLibrary
         state.library = kind(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(state)
-        passes.passes = [entry for entry in passes.passes if entry[0].name() not in _IDLE_PASSES]
+        passes.passes = [
+            (_Lowering if each is typed_passes.NativeLowering else each, description)
+            for each, description in passes.passes
+            if each.name() not in _IDLE_PASSES
+        ]
         passes.finalize()
         return [passes]
 

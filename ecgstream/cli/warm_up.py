@@ -1,0 +1,48 @@
+"""`ecgstream warm-up`."""
+
+from typing import Annotated
+
+import typer
+
+from ecgstream.cli.console import show_json, show_table
+from ecgstream.cli.options import Json
+from ecgstream.cli.progress import progress_bar
+
+
+def warm_up(
+    methods: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--method", metavar="NAME", help="A method to compile; repeat for more. Default: all."
+        ),
+    ] = None,
+    workers: Annotated[
+        int | None,
+        typer.Option(
+            "--workers",
+            metavar="N",
+            min=1,
+            help="Processes to use, up to four. Default: as many as cores and memory allow.",
+        ),
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Compile the kernels now, so that no later run has to wait.
+
+    They are kept in NUMBA_CACHE_DIR if that is set, or else beside the installed package, or else
+    in your own cache folder. They serve only processors of the same model as this one.
+    """
+    from ecgstream import warming
+
+    with progress_bar() as progress:
+        figures = warming.warm_up(methods or (), workers, progress)
+    if json:
+        show_json(figures)
+    else:
+        show_table(
+            [
+                ("methods", ", ".join(figures["methods"])),
+                ("kernels", f"{figures['kernels']}, compiled for {figures['processor']}"),
+                *(("cache", folder) for folder in figures["folders"]),
+            ]
+        )
