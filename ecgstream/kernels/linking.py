@@ -75,7 +75,7 @@ def _signals_held() -> Iterator[None]:
     """LLVM hands over machine code in a callback, where the exception of a signal would be lost."""
     in_main = threading.current_thread() is threading.main_thread()
     handlers = {n: signal.getsignal(n) for n in signal.valid_signals() if in_main}
-    held = {number: handler for number, handler in handlers.items() if callable(handler)}
+    held: dict[int, Any] = {n: handler for n, handler in handlers.items() if callable(handler)}
     caught: list[int] = []
     try:
         for number in held:

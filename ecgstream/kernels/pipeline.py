@@ -1,10 +1,10 @@
 """Numba's half of compiling, from bytecode to LLVM's code, without what kernels do not need."""
 
 import gc
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
-from numba.core import cgutils, compiler, compiler_machinery, lowering, typed_passes
+from numba.core import cgutils, compiler, compiler_machinery, ir, lowering, typed_passes, types
 
 from ecgstream.kernels.linking import KernelLibrary, StepLibrary
 
@@ -45,6 +45,13 @@ _typing = cache(_Typing)
 class _Lower(lowering.Lower):  # type: ignore[misc]
     """Without the code that counts references and clears variables, since there is no heap."""
 
+    def pre_lower(self) -> None:
+        """Keep a step with a `for` loop out of line, where it is vectorised once, and better."""
+        super().pre_lower()
+        has_loop = any(any(block.find_exprs("iternext")) for block in self.blocks.values())
+        if has_loop and not self.flags.forceinline:
+            self.function.attributes.add("noinline")
+
     def incref(self, _kind: Any, _value: Any) -> None:
         pass
 
@@ -53,6 +60,21 @@ class _Lower(lowering.Lower):  # type: ignore[misc]
 
     def delvar(self, _name: str) -> None:
         pass
+
+    def lower_binop(self, result_type: Any, expr: Any, operator: Any) -> Any:
+        """Numba would work out the types of integer arithmetic a second time."""
+        typed, cast = self.fndesc.calltypes[expr], partial(self.context.cast, self.builder)
+        if expr.static_rhs is not ir.UNDEFINED or not set(typed.args) <= types.integer_domain:
+            return super().lower_binop(result_type, expr, operator)
+        operands = [
+            cast(self.loadvar(operand.name), self.typeof(operand.name), kind)
+            for operand, kind in zip((expr.lhs, expr.rhs), typed.args, strict=True)
+        ]
+        typing = _typing(self.context.typing_context)
+        function = typing.resolve_value_type(operator)
+        signature = typing.resolve_function_type(function, typed.args, {})
+        result = self.context.get_function(function, signature)(self.builder, operands)
+        return cast(result, typed.return_type, result_type)
 
     def alloca_lltype(self, name: str, lltype: Any, datamodel: Any = None) -> Any:
         return cgutils.alloca_once(self.builder, lltype, name=name)  # with no note for a debugger
