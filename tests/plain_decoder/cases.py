@@ -199,7 +199,9 @@ CASES = {
     "waves-zero": (ecg(2, 250), {"max_wave_error": 0}),
     **in_exact_modes("levels-factor", rescaled(ecg(6, 250, 2), lambda x: 12 * x + 5), segment_s=2),
     **in_exact_modes("levels-uneven", rescaled(mixed_beats(24), rounded_twice), segment_s=1),
-    **in_exact_modes("levels-missing", rescaled(ecg(12, 250), lambda x: x + x // 3), segment_s=4),
+    **in_exact_modes(
+        "levels-missing", rescaled(ecg(18, 250, noise=3), lambda x: x + x // 2), segment_s=8
+    ),
     **in_exact_modes("levels-limb-leads", limb_leads(), segment_s=2),
     **in_exact_modes("levels-gaps", rescaled(gappy(), in_microvolts), segment_s=2),
     **in_exact_modes("levels-changing", changing_levels(), segment_s=2, restart_s=20),
