@@ -1,5 +1,7 @@
-"""The recorder as a process on a virtual cable: a hundred kills, and a week at full speed."""
+"""The recorder as a process on a virtual cable: first runs, kills, and a week at full speed."""
 
+import os
+import signal
 import subprocess
 import sys
 import time
@@ -17,7 +19,11 @@ import ecgstream
 from bench.harness import Report
 from ecgstream.arrays import I32, I64, Bools
 from ecgstream.boards.base import DROPPED
+from ecgstream.boards.recognise import recognise
+from ecgstream.live import budget
 from ecgstream.live.endpoints import Endpoint, open_endpoint
+from ecgstream.stream.packed import is_packed
+from ecgstream.stream.reader import Frame, FrameReader
 from tests.signals import toy_ecg
 
 _FS, _SEGMENT_S = 250, 2
@@ -26,6 +32,8 @@ _KILLS, _WEEK_HOURS = 100, 7 * 24
 _BLOCK_SAMPLES, _PATIENCE_S = 300 * _FS, 60
 # The counter turns every 256 packets, and each loss takes in a turn.
 _LOSS_EVERY, _LOSS = 256 * 301, range(250, 261)
+
+_OPENING_S, _FIRST_RUN_S, _COMPILING_PATIENCE_S = 3, 5, 1800
 
 _Child = subprocess.Popen[bytes]
 
@@ -53,12 +61,20 @@ def _send(cable: Endpoint, places: I64) -> None:
 
 
 @contextmanager
-def _recording(path: Path, use_socket: bool = False) -> Iterator[tuple[Endpoint, _Child]]:
+def _recording(
+    path: Path, *flags: str, use_socket: bool = False, is_cold: bool = False
+) -> Iterator[tuple[Endpoint, _Child]]:
+    cache = {"NUMBA_CACHE_DIR": str(path.with_suffix(".cache"))} if is_cold else {}
     with closing(open_endpoint(use_socket)) as cable:
         command = [sys.executable, "-m", "ecgstream", "record", cable.name, "-o", str(path)]
         command += ["--board=olimex", f"--fs={_FS}", "--leads=1", f"--segment-s={_SEGMENT_S}"]
         log = path.with_suffix(".log")
-        with log.open("wb") as file, subprocess.Popen(command, stdout=file, stderr=file) as child:
+        with (
+            log.open("wb") as file,
+            subprocess.Popen(
+                [*command, *flags], stdout=file, stderr=file, env=os.environ | cache
+            ) as child,
+        ):
             try:
                 while not cable.ready:
                     cable.receive(0.01)
@@ -106,6 +122,71 @@ def kills(report: Report, folder: Path, count: int = _KILLS) -> None:
     report.figure("killed recorders whose file has every complete segment", right, count)
     report.figure("kills before the frame that was under way was written", count - late, 1)
     report.figure("kills after it", late, 1)
+
+
+def _faults(path: Path, length: int) -> int:
+    """How many of the first `length` samples the file lacks or has wrong, and how many it adds."""
+    got = _samples_in(path)
+    return abs(len(got) - length) + int((got != _signal(np.arange(len(got)))).sum())
+
+
+def _send_a_second(cable: Endpoint, first: int) -> int:
+    """At the board's own speed. Returns the number of the next sample."""
+    for places in np.array_split(np.arange(first, first + _FS), 10):
+        _send(cable, places)
+        time.sleep(0.1)
+    return first + _FS
+
+
+def _first_run(path: Path, number: int, *flags: str) -> tuple[float, float, int]:
+    """End a run that is still compiling. Gives its seconds to open and to end, and its faults."""
+    start_s, sent = time.monotonic(), 0
+    with _recording(path, *flags, is_cold=True) as (cable, child):
+        opening_s = time.monotonic() - start_s
+        for _ in range(_FIRST_RUN_S):
+            sent = _send_a_second(cable, sent)
+        start_s = time.monotonic()
+        child.send_signal(number)
+        child.wait()
+    due = sent - sent % _SEGMENT_SAMPLES if number == signal.SIGKILL else sent
+    return opening_s, time.monotonic() - start_s, _faults(path, due)
+
+
+def first_runs(report: Report, folder: Path) -> None:
+    """With an empty cache: killed, and interrupted."""
+    ends = [(signal.SIGKILL,), (signal.SIGINT,), (signal.SIGINT, "--view")]
+    with warnings.catch_warnings(action="ignore"):
+        runs = [_first_run(folder / f"cold-{n}.ecgs", *end) for n, end in enumerate(ends)]
+    killed, interrupted, viewed = runs
+    name = "empty cache:"
+    opening_s = max(killed[0], interrupted[0])
+    report.figure(f"{name} seconds until the port is open", opening_s, at_most=_OPENING_S)
+    report.figure(f"{name} the same with --view", viewed[0], at_most=_OPENING_S)
+    report.figure(f"{name} seconds from Ctrl-C to the exit", interrupted[1])
+    report.figure(
+        f"{name} killed, samples of whole segments missing or wrong", killed[2], at_most=0
+    )
+    faults = interrupted[2] + viewed[2]
+    report.figure(f"{name} interrupted, samples missing or wrong", faults, at_most=0)
+
+
+def takeover(report: Report, folder: Path) -> None:
+    """With an empty cache, at the board's own speed, until the codec has written a segment."""
+    path, sent, packed = folder / "takeover.ecgs", 0, [True]
+    with _recording(path, is_cold=True) as (cable, child):
+        while packed[-1] and sent < _COMPILING_PATIENCE_S * _FS:
+            sent = _send_a_second(cable, sent)
+            if path.exists():
+                header, *items = FrameReader().feed(path.read_bytes())
+                packed = [is_packed(header, item) for item in items if isinstance(item, Frame)]
+        child.terminate()
+        child.wait()
+    if packed[-1]:
+        sys.exit(f"the codec has not taken over: {path.with_suffix('.log').read_text()}")
+    report.figure("empty cache: seconds until the codec takes over", sum(packed) * _SEGMENT_S)
+    report.figure(
+        "empty cache: samples missing or wrong after that", _faults(path, sent), at_most=0
+    )
 
 
 def _resident_mb(child: _Child) -> float:
@@ -169,6 +250,11 @@ def week(report: Report, folder: Path, hours: int = _WEEK_HOURS) -> None:
 
 def measure(report: Report) -> None:
     """Linux only: it reads the recorder's memory from /proc."""
+    # The week and the kills are those of a recorder whose kernels are compiled.
+    budget.warm_up(_FS, {})
+    recognise(bytes(64))
     with TemporaryDirectory() as folder:
+        first_runs(report, Path(folder))
+        takeover(report, Path(folder))
         week(report, Path(folder))
         kills(report, Path(folder))

@@ -34,6 +34,7 @@ def demo(
         speed = 1.0 if view or listen else 60.0
     with closing(Demo(codec, speed, duration)) as run:
         status, port = run.recorder.status, run.endpoint.name
+        run.recorder.tell = say
         run.recorder.prepare()
         say(f"recording {SIGNAL} from a virtual board on {port}")
         with (

@@ -61,6 +61,7 @@ def describe(status: "Status") -> str:
     minutes, seconds = divmod(int(status.duration_s), 60)
     parts = [
         f"{status.state} {minutes // 60}:{minutes % 60:02}:{seconds:02}",
+        "compiling" if status.compiling else "",
         f"{status.measured_fs:.1f} Hz" if status.measured_fs else "",
         f"{status.stream_bytes / 1000:.1f} kB",
         f"ratio {status.ratio:.1f}" if status.ratio else "",
@@ -72,11 +73,14 @@ def describe(status: "Status") -> str:
 
 
 def timing_rows(status: "Status") -> list[tuple[str, str]]:
-    """Ts, Tmin both ways, and how the run kept to them."""
+    """What came too early for the codec; Ts, Tmin both ways, and how the run kept to them."""
+    packed = f"{status.packed_samples} samples, which came before the kernels were compiled"
+    rows = [("Uncompressed", packed)] if status.packed_samples else []
     if (budget := status.budget) is None:
-        return []
+        unchecked = "not checked; `ecgstream warm-up` compiles the kernels ahead of a run"
+        return [*rows, ("Tmin", unchecked)] if rows else []
     stages = ", ".join(f"{name} {1e3 * spent_s:.3f}" for name, spent_s in budget.stages_s.items())
-    rows = [
+    rows += [
         ("Ts", f"{budget.segment_s:.4g} s"),
         (
             "Tmin",

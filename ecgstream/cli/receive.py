@@ -1,5 +1,6 @@
 """`ecgstream receive`."""
 
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
@@ -43,11 +44,12 @@ def receive(
     from ecgstream.live.receiver import Receiver
 
     receiver = Receiver(Port(port, baud), output, force, duration, follow, two_way, wait)
-    receiver.prepare()
-    with (
-        live_page(view, listen, port, receiver) as page,
-        stop_on_signal() as stop,
-        status_line(receiver.status),
-    ):
-        receiver.run(page, stop)
+    with closing(receiver):
+        receiver.prepare()
+        with (
+            live_page(view, listen, port, receiver) as page,
+            stop_on_signal() as stop,
+            status_line(receiver.status),
+        ):
+            receiver.run(page, stop)
     show_summary(receiver.status, as_json)

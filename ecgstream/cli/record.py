@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from ecgstream.cli import board_options as flags
+from ecgstream.cli.console import say
 from ecgstream.cli.live_console import show_summary, status_line, stop_on_signal
 from ecgstream.cli.options import CodecOptions, Force, Json, with_codec_options
 from ecgstream.cli.page_options import Listen, View, live_page
@@ -57,9 +58,10 @@ def record(
     options = BoardOptions(board or AUTO, variant, raw_format, raw_channels, raw_sync, fs, decimal)
     choice = LeadChoice(leads, gain, unit, baseline, bits)
     recorder = Recorder(port, options, codec, choice, baud, duration)
-    status = recorder.status
+    status, recorder.tell = recorder.status, say
     with ExitStack() as stack:
         stack.callback(status.warn)
+        stack.callback(recorder.close)
         outputs: list[Output] = []
         if output is not None:
             outputs.append(stack.enter_context(closing(LiveFile(output, force, status))))

@@ -5,6 +5,7 @@ import zlib
 import numpy as np
 
 from ecgstream.arrays import I64, U8
+from ecgstream.kernels.interpreter import interpretable
 from ecgstream.kernels.jit import kernel, step
 from ecgstream.kernels.machine import unsigned, wide
 
@@ -61,6 +62,7 @@ def _stuff(data: U8, out: U8, code_at: int, at: int) -> tuple[int, int]:
     return code_at, at
 
 
+@interpretable
 @kernel
 def write_frames(
     heads: U8, head_ends: I64, payloads: U8, payload_ends: I64, kinds: U8, crc: int, out: U8
@@ -90,6 +92,7 @@ def write_frames(
     return at, crc
 
 
+@interpretable
 @kernel
 def unstuff(wire: U8, wire_ends: I64, out: U8, ends: I64) -> None:
     """Undo the stuffing of the frames whose zero bytes are at `wire_ends`. None grows."""

@@ -5,6 +5,7 @@ where it ends: otherwise it may be the head of one packet joined to the tail of 
 """
 
 from ecgstream.arrays import I64, Bools
+from ecgstream.kernels.interpreter import interpretable
 from ecgstream.kernels.jit import inline, kernel, step
 
 # The places in `state`.
@@ -29,6 +30,7 @@ def _run(sizes: I64, counters: I64, modulus: int, at: int, most: int) -> tuple[i
     return count, at
 
 
+@interpretable
 @kernel
 def find_packets(
     sizes: I64,

@@ -64,22 +64,26 @@ class Budget:
 
 
 def warm_up(fs: float, codec: Mapping[str, Any]) -> None:
-    """Compile all that a run can reach: whole, broken, empty and short segments, and the end."""
+    """Call all the kernels that a run can reach, as far as they are known without its leads."""
     for count in (1, 2):
-        leads = [STAND_IN_LEAD] * count
-        encoder, decoder = Encoder(fs, leads, **codec), Decoder()
-        size = encoder.header.segment_samples
-        block = probe(fs, leads, 0, size)
-        for data in (
-            encoder.push(block),
-            encoder.push(np.concatenate([block, block])),
-            encoder.push(block, np.arange(size) % 7 != 3, GapCause.LEAD_OFF),
-            encoder.skip(size),
-            encoder.annotate(Metadata(measured_fs=fs)),
-            encoder.push(block[: size // 3]),
-            encoder.flush(),
-        ):
-            decoder.feed(data)
+        rehearse(fs, [STAND_IN_LEAD] * count, codec)
+
+
+def rehearse(fs: float, leads: Sequence[Lead], codec: Mapping[str, Any]) -> None:
+    """Encode and decode whole, broken, empty and short segments, and the end."""
+    encoder, decoder = Encoder(fs, leads, **codec), Decoder()
+    size = encoder.header.segment_samples
+    block = probe(fs, leads, 0, size)
+    for data in (
+        encoder.push(block),
+        encoder.push(np.concatenate([block, block])),
+        encoder.push(block, np.arange(size) % 7 != 3, GapCause.LEAD_OFF),
+        encoder.skip(size),
+        encoder.annotate(Metadata(measured_fs=fs)),
+        encoder.push(block[: size // 3]),
+        encoder.flush(),
+    ):
+        decoder.feed(data)
 
 
 def measure(

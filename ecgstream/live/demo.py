@@ -21,6 +21,8 @@ from ecgstream.model.choice import LeadChoice
 from ecgstream.model.lead import Lead
 from ecgstream.model.recording import Recording
 from ecgstream.quality.measures import Errors, Size, measure_errors, measure_size
+from ecgstream.stream.blocks import Block
+from ecgstream.stream.packed import unpacked
 from ecgstream.stream.whole import decode
 
 SIGNAL = "MIT-BIH record 208, lead MLII"
@@ -38,6 +40,9 @@ class _Memory:
 
     def write(self, frames: bytes) -> None:
         self.stream.write(frames)
+
+    def begin_again(self) -> None:
+        self.stream = io.BytesIO()
 
     def close(self) -> None:
         pass
@@ -63,8 +68,9 @@ class Demo:
         self._player.twin.names = [lead.name]
         self.endpoint = open_endpoint()
         choice = LeadChoice(None, _GAIN, "mV", _BASELINE, _BITS)
+        # The figures are to be the codec's, even on a first run.
         self.recorder = Recorder(
-            self.endpoint.name, options, codec, choice, duration_s=len(self.original) / fs
+            self.endpoint.name, options, codec, choice, None, len(millivolts) / fs, codec_only=True
         )
 
     def run(self, stop: threading.Event, others: Sequence[Output] = ()) -> tuple[Size, Errors]:
@@ -81,7 +87,8 @@ class Demo:
             over.set()
             board.join()
         data = memory.stream.getvalue()
-        decoded, original = decode(data), self.original
+        is_packed, original = self.recorder.status.packed_samples, self.original
+        decoded = self._unpacked(data) if is_packed else decode(data)
         if len(decoded) != len(original) and not stop.is_set():
             raise InputError(f"{len(original)} samples were sent, but {len(decoded)} came back")
         sent = Recording(original.samples[: len(decoded)], original.fs, original.leads)
@@ -90,6 +97,12 @@ class Demo:
         errors = measure_errors(sent, decoded, header.segment_samples)
         return measure_size(decoded, len(data)), errors
 
+    def _unpacked(self, data: bytes) -> Recording:
+        """The run was stopped before the kernels were ready, so `decode` would wait for them."""
+        parts = [item.signals[0] for item in unpacked(data) if isinstance(item, Block)]
+        return Recording._of([np.concatenate(parts)], self.original.fs, self.original.leads)
+
     def close(self) -> None:
         """Give up the port."""
+        self.recorder.close()
         self.endpoint.close()

@@ -5,7 +5,7 @@ import os
 import threading
 from contextlib import suppress
 from pathlib import Path
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from ecgstream.errors import InputError
 from ecgstream.files.atomic import check_target, hidden_name
@@ -24,6 +24,14 @@ class Output(Protocol):
         """There are no more."""
 
 
+@runtime_checkable
+class Rewritable(Protocol):
+    """An Output that can take back what it was given."""
+
+    def begin_again(self) -> None:
+        """The next frames start a stream that replaces all so far."""
+
+
 class LiveFile:
     """Appears with its first frame in it; each later one goes straight to the system.
 
@@ -36,7 +44,6 @@ class LiveFile:
         self._written = self._synced = self._links = 0
         self._sync_fault: str | None = None
         self._closing = threading.Event()
-        self._syncer = threading.Thread(target=self._keep_synced, daemon=True)
         # Better to fail now than when the first segment is in.
         check_target(path, force)
         if path.exists() and not os.access(path, os.W_OK):
@@ -56,8 +63,18 @@ class LiveFile:
             raise InputError(f"cannot write {self.path}: {error.strerror}{kept}") from error
         self._written += len(frames)
 
+    def begin_again(self) -> None:
+        """The file stays as it is until the next frames replace it, all at once."""
+        self._shut()
+
     def close(self) -> None:
         """Sync and close the file."""
+        self._shut()
+        fault, self._sync_fault = self._sync_fault, None
+        if fault is not None:
+            raise InputError(fault)
+
+    def _shut(self) -> None:
         if self._descriptor is None:
             return
         self._closing.set()
@@ -65,22 +82,27 @@ class LiveFile:
         self._sync()
         os.close(self._descriptor)
         self._descriptor = None
-        if self._sync_fault is not None:
-            raise InputError(self._sync_fault)
+        self._closing.clear()
 
     def _create(self, frames: bytes) -> None:
         # A kill or a full disk must leave neither an empty file nor a former one destroyed.
-        hidden = hidden_name(self.path)
+        hidden, is_ours = hidden_name(self.path), bool(self._written)
         try:
-            hidden.write_bytes(frames)
-            check_target(self.path, self._force)  # it may have appeared meanwhile
+            with hidden.open("wb") as file:
+                file.write(frames)
+                if is_ours:  # a power cut must find one whole version or the other
+                    file.flush()
+                    _sync_if_able(file.fileno())
+            check_target(self.path, self._force or is_ours)  # it may have appeared meanwhile
             hidden.replace(self.path)
         finally:
             hidden.unlink(missing_ok=True)
         flags = os.O_WRONLY | os.O_APPEND | getattr(os, "O_BINARY", 0)
         self._descriptor, self._written = os.open(self.path, flags), len(frames)
         self._links = os.fstat(self._descriptor).st_nlink  # not every file system counts them
-        self._status.files.append(str(self.path))
+        if not is_ours:
+            self._status.files.append(str(self.path))
+        self._synced, self._syncer = 0, threading.Thread(target=self._keep_synced, daemon=True)
         self._syncer.start()
 
     def _keep_synced(self) -> None:
@@ -101,10 +123,17 @@ class LiveFile:
         try:
             if self._links and not os.fstat(self._descriptor).st_nlink:
                 raise OSError(errno.ENOENT, "it was deleted or replaced")
-            os.fsync(self._descriptor)
+            _sync_if_able(self._descriptor)
         except OSError as error:
-            unable = error.errno in (errno.EINVAL, errno.ENOTSUP)  # not every file system can sync
-            if not unable and self._sync_fault is None:
+            if self._sync_fault is None:
                 self._sync_fault = f"{self.path} may not be on the disk: {error.strerror}"
                 if not self._closing.is_set():
                     self._status.note(self._sync_fault)
+
+
+def _sync_if_able(descriptor: int) -> None:
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # not every file system can sync
+            raise

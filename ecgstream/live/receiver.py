@@ -8,8 +8,10 @@ from itertools import count
 from pathlib import Path
 
 from ecgstream.errors import InputError, OptionError
+from ecgstream.kernels.cache_only import NotCompiledError, load
 from ecgstream.live.backlog import Backlog
 from ecgstream.live.clock import now_s
+from ecgstream.live.compiler import Compiler
 from ecgstream.live.listener import listening
 from ecgstream.live.outputs import LiveFile, Output
 from ecgstream.live.port import Port
@@ -27,6 +29,10 @@ from ecgstream.stream.reader import Frame, FrameReader, Item
 _BACKLOG_BYTES = 1 << 26
 # Beyond Ts: how long a stream may pause without a warning, and a further one may take to follow.
 _PATIENCE_S = 2.0
+
+
+def _try_framing() -> None:
+    FrameReader().feed(pack_message(Done()))
 
 
 class Receiver:
@@ -54,10 +60,18 @@ class Receiver:
         self._in_stream = self._ended = self._overflowing = False
         self._ends_heard = 0
         self._received_s = 0.0  # without the time before a late start
+        self._compiler = Compiler()
 
     def prepare(self) -> None:
-        """Compile the reading and writing of frames."""
-        FrameReader().feed(pack_message(Done()))
+        """Load the reading and writing of frames. If the cache lacks them, they run as Python."""
+        try:
+            load(_try_framing)
+        except NotCompiledError:
+            self._compiler.start(_try_framing)
+
+    def close(self) -> None:
+        """Stop compiling. Call it after the other outputs are closed."""
+        self._compiler.close()
 
     def run(self, others: Sequence[Output], stop: threading.Event) -> None:
         """Receive until `stop` is set, the duration is over, or the stream has ended."""

@@ -2,7 +2,10 @@
 
 import threading
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,13 +14,17 @@ from ecgstream.arrays import I32
 from ecgstream.boards.base import LEAD_OFF
 from ecgstream.boards.options import AUTO, BoardOptions
 from ecgstream.boards.recognise import recognise
+from ecgstream.boards.registry import load_board
 from ecgstream.errors import InputError, OptionError
+from ecgstream.kernels.cache_only import NotCompiledError, cache_only
 from ecgstream.live import budget
 from ecgstream.live.clock import now_s
+from ecgstream.live.compiler import CompileError, Compiler, Trial
 from ecgstream.live.listener import listening
 from ecgstream.live.outputs import Output
 from ecgstream.live.source import Arrival, Source
 from ecgstream.live.status import Status
+from ecgstream.live.stopgap import Stopgap, Watcher
 from ecgstream.model.choice import LeadChoice
 from ecgstream.model.gaps import is_valid
 from ecgstream.model.lead import is_finite
@@ -31,6 +38,7 @@ _FIRST_RATE_S, _RATE_EVERY_S = 30.0, 600.0
 # With a duration, a board that has stopped, or never began, gets this much longer.
 _GRACE_S = 5.0
 _GAP_STEP_SAMPLES = 1 << 18
+_POLL_S = 0.1
 
 
 def checked_duration(duration_s: float | None) -> float | None:
@@ -40,8 +48,18 @@ def checked_duration(duration_s: float | None) -> float | None:
     return duration_s
 
 
+def _try_parser(options: BoardOptions) -> None:
+    if options.board == AUTO:
+        recognise(bytes(64))
+    else:
+        load_board(options).parser().feed(bytes(64))
+
+
 class Recorder:
-    """One live recording: `prepare`, then `run`. Any thread may read `status` meanwhile."""
+    """One live recording: `prepare`, `run`, `close`. Any thread may read `status` meanwhile.
+
+    With `codec_only`, samples that come before the codec is compiled are always encoded again.
+    """
 
     def __init__(
         self,
@@ -51,6 +69,7 @@ class Recorder:
         choice: LeadChoice | None = None,
         baud: int | None = None,
         duration_s: float | None = None,
+        codec_only: bool = False,
     ) -> None:
         self.status = Status()
         self._options, self._codec, self._choice = board, codec, choice or LeadChoice()
@@ -59,23 +78,45 @@ class Recorder:
         self._encoder: Encoder | None = None
         self._left: int | None = None
         self._uncounted: list[I32] = []
+        self._compiler, self._codec_only = Compiler(), codec_only
+        self._compiled: Future[None] | None = None  # None if there is nothing to wait for
+        self._stopgap: Stopgap | None = None
+        self._nominal_fs: float | None = None
+        self._refusal: OptionError | None = None
+        # Is given a line of progress, in the thread that runs the recording.
+        self.tell: Callable[[str], None] = lambda line: None
         # Is shown each block, a row a lead, with the index of its first sample. It must not wait.
-        self.watcher: Callable[[int, I32], None] = lambda start, signals: None
+        self.watcher: Watcher = lambda start, signals: None
         # Says whether the next segment should be a restart point.
         self.restart_wanted: Callable[[], bool] = lambda: False
 
     def prepare(self) -> None:
-        """Compile everything, and refuse options or a Ts that are wrong whatever the board says."""
-        board, fs = self._source.board, self._options.fs
-        if self._options.board == AUTO:
-            recognise(bytes(64))
-        elif board is not None:
-            parser = board.parser()
-            parser.feed(bytes(64))
-            fs = fs or parser.fs
-        budget.warm_up(fs or budget.STAND_IN_FS, self._codec if fs else self._any_segment())
-        if fs is not None:
-            budget.enforce(fs, [budget.STAND_IN_LEAD], self._codec)
+        """Load the kernels, and refuse options or a Ts that are wrong whatever the board says.
+
+        If the cache lacks any, they are compiled during the run, and Ts is checked after that.
+        """
+        board, leads = self._source.board, [budget.STAND_IN_LEAD]
+        fs = self._nominal_fs = self._options.fs or (board.parser().fs if board else None)
+        codec = self._codec if fs else self._any_segment()
+        trials: list[Trial] = [
+            partial(budget.warm_up, fs or budget.STAND_IN_FS, codec),  # first: it checks options
+            partial(_try_parser, self._options),
+        ]
+        try:
+            with cache_only():
+                for trial in trials:
+                    trial()
+                if fs is not None:
+                    budget.enforce(fs, leads, codec)
+        except NotCompiledError:
+            self._compile(*trials, *([partial(budget.measure, fs, leads, codec)] if fs else []))
+
+    def close(self) -> None:
+        """Stop compiling. Call it after the outputs are closed, since they may handle frames."""
+        self._compiler.close()
+
+    def _compile(self, *trials: Trial) -> None:
+        self._compiled, self.status.compiling = self._compiler.start(*trials), True
 
     def _any_segment(self) -> Mapping[str, Any]:
         # Whether a short segment holds a sample depends on a rate that is not known yet.
@@ -89,14 +130,18 @@ class Recorder:
         try:
             with listening(source.port, source, status, source.finish):
                 while not source.backlog.finished:
-                    if stop.is_set() or self._is_over():
+                    if stop.is_set() or self._refusal or self._is_over():
                         source.port.halt.set()
-                    if arrival := source.backlog.take(0.1):
+                    if arrival := source.backlog.take(_POLL_S):
                         self._encode(arrival)
+                    if not stop.is_set():
+                        self._follow_compiler()
                     status.warn()
-                self._end()
+                self._end(stop)
         finally:
             status.warn()
+        if self._refusal is not None:
+            raise self._refusal
         if self._encoder is None:
             junk = f", only {status.skipped_bytes} other bytes" if status.skipped_bytes else ""
             raise InputError(f"no samples came from {source.port.name}{junk}; no file was written")
@@ -120,14 +165,63 @@ class Recorder:
         leads = choice.describe(timeline.parser.leads)
         if doubt := choice.doubt_on_decimals(timeline.parser.leads):
             status.note(doubt)
-        status.budget = budget.enforce(fs, leads, self._codec)
-        encoder = Encoder(fs, leads, start_time=self._source.start_time, **self._codec)
+        make_encoder = partial(Encoder, fs, leads, start_time=self._source.start_time)
+        if self._compiled is None or self._compiled.done():
+            self._compiled, status.compiling = None, False
+            with suppress(NotCompiledError), cache_only():  # these leads may need another mode
+                status.budget = budget.enforce(fs, leads, self._codec)
+        if status.budget is not None:
+            encoder = make_encoder(**self._codec)
+        else:
+            stopgap = Stopgap(make_encoder, self._codec, self._outputs, status, self._codec_only)
+            self._stopgap, encoder = stopgap, stopgap.encoder
+            setting = (fs, leads, self._codec)
+            self._compile(partial(budget.rehearse, *setting), partial(budget.measure, *setting))
+            self._tell(f"compiling the kernels, which can take minutes: {stopgap.explanation()}")
         status.header = encoder.header
         if self._duration_s is not None:
             self._left = max(1, round(self._duration_s * fs))
         self._tally = SizeTally(fs, leads)
         self._begun_s, self._rate_due_s = now_s(), _FIRST_RATE_S
         return encoder
+
+    def _tell(self, line: str) -> None:
+        with suppress(OSError):  # a terminal that has closed must not end the recording
+            self.tell(line)
+
+    def _follow_compiler(self, has_ended: bool = False) -> None:
+        """Once the kernels are loaded, check Ts and let the codec take over."""
+        compiled, stopgap, status = self._compiled, self._stopgap, self.status
+        if compiled is None or not compiled.done() or self._refusal:
+            return
+        self._compiled = None
+        try:
+            compiled.result()
+            if stopgap is not None:
+                status.budget = budget.enforce(stopgap.wanted.fs, stopgap.wanted.leads, self._codec)
+            elif self._nominal_fs is not None:  # no sample has come yet
+                budget.enforce(self._nominal_fs, [budget.STAND_IN_LEAD], self._codec)
+        except OptionError as refusal:
+            self._refusal = refusal
+        except CompileError as error:
+            if stopgap is not None:  # or else the first samples bring another try
+                status.note(f"the kernels cannot be compiled, so nothing is compressed: {error}")
+                stopgap.keep()
+        else:
+            if stopgap is not None:
+                self._hand_over(stopgap, has_ended)
+        status.compiling = False
+
+    def _hand_over(self, stopgap: Stopgap, has_ended: bool) -> None:
+        status = self.status
+        if stopgap.is_draft:
+            self._encoder, frames = stopgap.redo(self.watcher)
+            self._stopgap, status.header, status.stream_bytes = None, self._encoder.header, 0
+            self._write(frames + self._encoder.flush() if has_ended else frames)
+        elif stopgap.take_over():
+            self._stopgap = None
+            status.packed_samples = status.samples - status.samples % stopgap.wanted.segment_samples
+        self._begun_s = now_s()  # as at the start, measuring Tmin makes no frame late
 
     def _encode(self, arrival: Arrival) -> None:
         encoder = self._encoder = self._encoder or self._begin()
@@ -171,11 +265,12 @@ class Recorder:
         if measured_fs := self.status.measured_fs:
             self._write(encoder.annotate(Metadata(measured_fs=float(f"{measured_fs:.7g}"))))
 
-    def _end(self) -> None:
+    def _end(self, stop: threading.Event) -> None:
         if self._encoder is None:
             return
         self._store_rate(self._encoder)
         self._write(self._encoder.flush())
+        self._end_stopgap(stop)
         self._count_samples()
         status = self.status
         status.ratio = self._tally.size(status.stream_bytes).ratio
@@ -184,9 +279,23 @@ class Recorder:
         if status.lead_off_samples == status.samples:
             status.note("the leads were off throughout: the recording is one gap")
 
+    def _end_stopgap(self, stop: threading.Event) -> None:
+        """A draft waits for its codec, unless the user wants to stop. It is a whole stream."""
+        status = self.status
+        if self._stopgap and self._stopgap.is_draft and not (stop.is_set() or self._refusal):
+            self._tell("the recording has ended and waits for the compiler; Ctrl-C leaves it as is")
+            while self._compiled and not stop.wait(_POLL_S):
+                self._follow_compiler(has_ended=True)
+        if self._stopgap is not None:
+            self._stopgap.keep()
+            status.packed_samples = status.samples
+            if self._refusal:
+                status.note(f"the recording ends here, with all its {status.samples} samples")
+        status.compiling = False
+
     def _write(self, frames: bytes) -> None:
         if frames:
-            for output in self._outputs:
+            for output in [self._stopgap] if self._stopgap else self._outputs:
                 output.write(frames)
             self.status.stream_bytes += len(frames)
 

@@ -5,11 +5,15 @@ import threading
 from ecgstream.live.clock import now_s
 from ecgstream.live.port import Port, PortError
 from ecgstream.live.status import Status
+from ecgstream.live.stopgap import HELD_BYTES
 from ecgstream.stream.inbox import RETRY_S
 from ecgstream.stream.outbox import LINGER_S, Outbox
 
 _CAPACITY_BYTES, _HISTORY_BYTES = 1 << 22, 1 << 18
 _LISTEN_EVERY_S = 0.05
+_LINE_BITS_A_BYTE = 10
+# A link that uncompressed frames have put this far behind is worth a warning.
+_BEHIND_S = 10.0
 
 
 class Sender:
@@ -20,9 +24,10 @@ class Sender:
         self._outbox = Outbox(_CAPACITY_BYTES, _HISTORY_BYTES)
         self._changed = threading.Condition()
         self._closed = self._failing = False
-        self._unsent_bytes = 0
+        self._unsent_bytes = self._widened_bytes = 0
+        self._lag_noted = False
         self._active_s = self._listened_s = self._reminded_s = now_s()
-        self._outbox.hear(b"\0")  # compiles the frame reader
+        self._outbox.hear(b"\0")  # loads the frame reader
         port.open()
         self._thread = threading.Thread(target=self._serve, name="ecgstream sender", daemon=True)
         self._thread.start()
@@ -35,10 +40,22 @@ class Sender:
         """Queue the frames."""
         with self._changed:
             was_behind = self._outbox.dropped_bytes
+            if self._status.compiling:
+                self._allow_for_compiling(len(frames))
             self._outbox.add(frames)
             self._changed.notify()
         if self._outbox.dropped_bytes and not was_behind:
             self._status.note(f"{self._port.name} is too slow: the receiver will have gaps")
+
+    def _allow_for_compiling(self, size_bytes: int) -> None:
+        """A link that suits the codec may be too slow until then. That must cost no frame."""
+        more_bytes = min(size_bytes, HELD_BYTES - self._widened_bytes)
+        self._outbox.widen(more_bytes)
+        self._widened_bytes += more_bytes
+        behind_s = self._outbox.waiting_bytes * _LINE_BITS_A_BYTE / self._port.baud
+        if behind_s > _BEHIND_S and not self._lag_noted:
+            self._lag_noted = True
+            self._status.note(f"{self._port.name} is too slow for uncompressed frames: they wait")
 
     def close(self) -> None:
         """Send what is left and answer the receiver, for as long as either makes progress."""

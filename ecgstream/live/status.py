@@ -37,6 +37,8 @@ class Status:
     rate_departs: bool = False  # from the header's, by more than the measurement's own doubt
     deadline_misses: int = 0
     worst_delay_s: float | None = None
+    compiling: bool = False  # a recorder's codec is not ready
+    packed_samples: int = 0  # stored uncompressed for that reason
     _notes: deque[str] = field(default_factory=lambda: deque(maxlen=100))
 
     def note(self, text: str) -> None:
@@ -59,11 +61,14 @@ class Status:
     def figures(self) -> dict[str, object]:
         """The figures, by name."""
         own = {name: value for name, value in vars(self).items() if not name.startswith("_")}
-        for name in ("state", "header", "budget", "rate_departs"):
+        for name in ("state", "header", "budget", "rate_departs", "compiling"):
             del own[name]
         if self.header is not None:
             names = [lead.name for lead in self.header.leads]
             own |= {"fs": self.header.fs, "leads": names, "method": self.header.method}
         if self.budget is not None:
             own |= self.budget.figures()
+        elif self.packed_samples and self.header is not None:  # Tmin was never measured
+            own |= {"segment_s": self.header.segment_samples / self.header.fs}
+            own |= {"tmin_s": None, "tmin_pipelined_s": None, "stages_s": {}}
         return own | {"headroom": self.headroom}

@@ -51,6 +51,10 @@ class Outbox:
         self._broken = False
         self._splitter = Splitter(_MESSAGE_BYTES)
 
+    def widen(self, more_bytes: int) -> None:
+        """Let that many more bytes wait."""
+        self._capacity_bytes += more_bytes
+
     def add(self, data: bytes) -> None:
         """Take whole frames from the encoder."""
         if data.startswith(frames.PREAMBLE):

@@ -8,15 +8,17 @@ from ecgstream.arrays import I32
 from ecgstream.errors import EcgStreamError
 from ecgstream.files.source import Signals, frame_samples, gap, gap_blocks
 from ecgstream.live.backlog import Backlog
+from ecgstream.live.compiler import CompileError, Compiler
 from ecgstream.live.receiver import Receiver
 from ecgstream.live.recorder import Recorder
 from ecgstream.model.gaps import GapCause
 from ecgstream.model.metadata import Metadata
+from ecgstream.model.recording import Recording
 from ecgstream.quality.measures import SizeTally
-from ecgstream.stream.decoder import Decoder
-from ecgstream.stream.events import Event, Segment
+from ecgstream.stream.blocks import Block, Decoded
 from ecgstream.stream.header import Header
-from ecgstream.view.subject import Subject, Tape
+from ecgstream.view.live_decoder import LiveDecoder
+from ecgstream.view.subject import Subject, Tape, load_heart_rate
 from ecgstream.view.track import Track
 from ecgstream.view.words import method_text
 
@@ -27,6 +29,8 @@ _CLOSING_S = 2.0
 
 # Samples on their way to the encoder: the index of the first, and a row a lead.
 _Original = tuple[int, I32]
+# In the queue: what follows replaces all that came before.
+_AGAIN = b""
 
 
 class LiveFeed:
@@ -35,8 +39,14 @@ class LiveFeed:
     def __init__(self, title: str, run: Recorder | Receiver) -> None:
         self._run, self._status = run, run.status
         self.subject = Subject(
-            title, True, run_figures=self._run_figures, measured_fs=self._measured_fs
+            title,
+            True,
+            run_figures=self._run_figures,
+            measured_fs=self._measured_fs,
+            passing_notes=self._compiling_notes,
         )
+        self._compiler = Compiler()
+        self._decoder = self._new_decoder()
         self._stored_fs: float | None = None
         self._backlog: Backlog[bytes | _Original] = Backlog(_BACKLOG_BYTES)
         self._originals: deque[_Original] = deque()
@@ -47,19 +57,27 @@ class LiveFeed:
         """Call this before the port opens."""
         if isinstance(self._run, Recorder):
             self.subject.has_original, self._run.watcher = True, self._watch
+            if not self._status.compiling:  # later, it would disturb the measuring of Tmin
+                load_heart_rate()
         self._thread.start()
 
     def write(self, frames: bytes) -> None:
         """Queue the frames."""
-        self._offer(frames, len(frames))
+        if frames:
+            self._offer(frames, len(frames))
+
+    def begin_again(self) -> None:
+        """Show the next stream in place of this one."""
+        self._backlog.offer(_AGAIN, 0, force=True)
 
     def close(self) -> None:
         """Show what is left, if that is quick."""
         self._backlog.close()
-        if self._thread.is_alive():
+        if self._thread.is_alive() and not self._decoder.is_waiting:
             self._thread.join(_CLOSING_S)
         self.subject.finished = True
-        if self._thread.is_alive():  # it may be compiling, and Python must not end during that
+        self._compiler.close()
+        if self._thread.is_alive():  # Python must not end while it loads a kernel
             self._thread.join()
 
     def _watch(self, start: int, signals: I32) -> None:
@@ -73,6 +91,17 @@ class LiveFeed:
     def _run_figures(self) -> dict[str, Any]:
         return {"state": self._status.state, "headroom": self._status.headroom}
 
+    def _compiling_notes(self) -> list[str]:
+        if self._decoder.is_waiting:
+            return ["The decoder is being compiled. Every frame is stored, and will be shown."]
+        if self._status.compiling:
+            return ["The codec is being compiled. Until then every sample is kept uncompressed."]
+        return []
+
+    def _new_decoder(self) -> LiveDecoder:
+        # A recorder compiles the decoder for its own frames.
+        return LiveDecoder(self._compiler, looks_ahead=isinstance(self._run, Receiver))
+
     def _measured_fs(self) -> float | None:
         """A recorder knows how far to trust its measurement. A receiver has the stream's word."""
         if isinstance(self._run, Recorder):
@@ -80,22 +109,26 @@ class LiveFeed:
         return self._stored_fs
 
     def _decode(self) -> None:
-        decoder, subject = Decoder(), self.subject
+        subject = self.subject
         try:
             while not (self._backlog.finished or subject.finished):
                 if isinstance(item := self._backlog.take(1.0), tuple):
                     self._originals.append(item)
+                elif item == _AGAIN:
+                    self._decoder = self._new_decoder()
+                    self._originals.clear()
                 elif item:
-                    for event in decoder.feed(item):
+                    for event in self._decoder.feed(item):
                         self._show(event)
                     if subject.tape is not None:
                         self._stream_bytes += len(item)
                         size = self._sizes.size(self._stream_bytes)
                         subject.ratio, subject.bit_rate_bps = size.ratio or None, size.bit_rate_bps
-        except EcgStreamError as error:
-            subject.notes.append(f"The page has stopped, but the recording goes on: {error}")
+        except (EcgStreamError, CompileError) as error:
+            if not subject.finished:
+                subject.notes.append(f"The page has stopped, but the recording goes on: {error}")
 
-    def _show(self, event: Event) -> None:
+    def _show(self, event: Decoded) -> None:
         if isinstance(event, Header):
             self._header, self._sizes = event, SizeTally(event.fs, event.leads)
             self._stream_bytes: int = 0
@@ -104,11 +137,12 @@ class LiveFeed:
             self._new_tape(0)
         elif isinstance(event, Metadata):
             self._stored_fs = event.measured_fs or self._stored_fs
-        elif isinstance(event, Segment):
-            self._reach(event.start)
-            self._sizes.add(event)
-            self._append(event._signals, self._original_of(event.start, len(event)))
-            self._at += len(event)
+        elif isinstance(event, Block):
+            [frame], signals = event.frames, list(event.signals)
+            self._reach(frame.start)
+            self._sizes.add(Recording._of(signals, self._header.fs, self._header.leads))
+            self._append(signals, self._original_of(frame.start, frame.length))
+            self._at += frame.length
 
     def _new_tape(self, first: int) -> None:
         header, paired = self._header, self.subject.has_original

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from importlib import import_module
 from itertools import pairwise
 from typing import Any
 
@@ -11,9 +12,7 @@ import numpy as np
 from ecgstream.model.gaps import GapCause
 from ecgstream.model.lead import Lead
 from ecgstream.model.recording import StartTime
-from ecgstream.quality.beats import why_no_ecg
 from ecgstream.text import printable
-from ecgstream.view.heart_rate import SPAN_S, heart_rate_bpm
 from ecgstream.view.track import F32, Track
 from ecgstream.view.words import CAUSES, lead_names, rate_notes, rates_text, start_text, unit_of
 
@@ -52,13 +51,15 @@ class Subject:
     notes: list[str] = field(default_factory=list)
     run_figures: Callable[[], dict[str, Any]] = dict
     measured_fs: Callable[[], float | None] = lambda: None
+    passing_notes: Callable[[], list[str]] = list
 
     def state(self) -> dict[str, Any]:
         """All but the samples."""
         names = ("live", "finished", "has_original", "duration_s", "ratio", "bit_rate_bps")
         state = {name: _known(getattr(self, name)) for name in names} | self.run_figures()
         tape = self.tape
-        notes = self.notes + (rate_notes(tape.fs, self.measured_fs()) if tape else [])
+        notes = self.notes + self.passing_notes()
+        notes += rate_notes(tape.fs, self.measured_fs()) if tape else []
         state |= {"title": printable(self.title), "notes": list(map(printable, notes))}
         if tape is None:
             return state
@@ -128,8 +129,16 @@ def _listed(values: F32) -> list[float | None]:
     return listed
 
 
+def load_heart_rate() -> None:
+    """Import now what the first heart rate would: SciPy, which takes a second or more."""
+    import_module("ecgstream.quality.beats")
+
+
 def _heart_rate(tape: Tape, end_s: float) -> float | None:
     """From lead II if it shows beats, or else from the first of three leads that does."""
+    from ecgstream.quality.beats import why_no_ecg
+    from ecgstream.view.heart_rate import SPAN_S, heart_rate_bpm
+
     tracks = [t for t in tape.tracks if why_no_ecg(t.lead, tape.rate_of(t)) is None]
     for track in sorted(tracks, key=lambda t: t.lead.name.upper() not in ("II", "MLII"))[:3]:
         start, stop = _samples(tape, track, end_s - SPAN_S, end_s)

@@ -1,0 +1,77 @@
+"""Calls that may load kernels from a cache, but must never wait for the compiler."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+from numba.core import config, event
+
+from ecgstream.kernels.jit import kernel
+
+# Each thread has its own value.
+is_cache_only = ContextVar("is_cache_only", default=False)
+
+
+class NotCompiledError(Exception):
+    """The cache lacks `kernel`. A codec that was calling it cannot be used again."""
+
+    def __init__(self, missing: Any) -> None:
+        super().__init__(f"the cache lacks the kernel {missing.__name__}")
+        self.kernel = missing
+
+    @property
+    def can_be_saved(self) -> bool:
+        """Whether the kernel has a cache folder that can be written."""
+        folder = self.kernel.stats.cache_path
+        return folder is not None and os.access(folder, os.W_OK)
+
+
+class _Guard(event.Listener):  # type: ignore[misc]
+    def on_start(self, started: Any) -> None:
+        if is_cache_only.get():
+            raise NotCompiledError(started.data["dispatcher"])
+
+    def on_end(self, _ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Guard())
+
+
+@contextmanager
+def cache_only() -> Iterator[None]:
+    """In this thread, a kernel that would have to be compiled raises NotCompiledError."""
+    token = is_cache_only.set(True)
+    try:
+        yield
+    finally:
+        is_cache_only.reset(token)
+
+
+def load(job: Callable[[], object], spare_folder: str | None = None) -> None:
+    """Run the job with no compiling. `spare_folder` was the NUMBA_CACHE_DIR of another process."""
+    own_caches: dict[Any, Any] = {}
+    try:
+        while True:
+            try:
+                with cache_only():
+                    job()
+                return
+            except NotCompiledError as miss:
+                if spare_folder is None or miss.kernel in own_caches:
+                    raise
+                own_caches[miss.kernel] = miss.kernel._cache
+                miss.kernel._cache = _cache_in(spare_folder, miss.kernel)
+    finally:
+        for compiled, cache in own_caches.items():
+            compiled._cache = cache
+
+
+def _cache_in(folder: str, compiled: Any) -> Any:
+    usual, config.CACHE_DIR = config.CACHE_DIR, folder
+    try:
+        return kernel(compiled.py_func)._cache
+    finally:
+        config.CACHE_DIR = usual
