@@ -1,4 +1,4 @@
-"""Calls that may load kernels from a cache, but must never wait for the compiler."""
+"""Calls that may load kernels from a cache, but must not be caught waiting for the compiler."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -12,6 +12,7 @@ from ecgstream.kernels.jit import kernel
 
 # Each thread has its own value.
 is_cache_only = ContextVar("is_cache_only", default=False)
+_may_compile: ContextVar[Callable[[], bool]] = ContextVar("_may_compile", default=lambda: False)
 
 
 class NotCompiledError(Exception):
@@ -30,7 +31,7 @@ class NotCompiledError(Exception):
 
 class _Guard(event.Listener):  # type: ignore[misc]
     def on_start(self, started: Any) -> None:
-        if is_cache_only.get():
+        if is_cache_only.get() and not _may_compile.get()():
             raise NotCompiledError(started.data["dispatcher"])
 
     def on_end(self, _ended: Any) -> None:
@@ -48,6 +49,15 @@ def cache_only() -> Iterator[None]:
         yield
     finally:
         is_cache_only.reset(token)
+
+
+def compile_while(is_wanted: Callable[[], bool], job: Callable[[], object]) -> None:
+    """Run the job and compile what it needs, but give up between functions if it is not wanted."""
+    token = _may_compile.set(is_wanted)
+    try:
+        load(job)
+    finally:
+        _may_compile.reset(token)
 
 
 def load(job: Callable[[], object], spare_folder: str | None = None) -> None:

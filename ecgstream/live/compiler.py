@@ -17,7 +17,7 @@ from contextlib import ExitStack, suppress
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from ecgstream.kernels.cache_only import NotCompiledError, load
+from ecgstream.kernels.cache_only import NotCompiledError, compile_while, load
 from ecgstream.kernels.interpreter import interpreting
 
 # Calls the kernels that are wanted. It is pickled, and run more than once.
@@ -64,17 +64,26 @@ class Compiler:
     def _provide(self, trials: Sequence[Trial]) -> None:
         try:
             try:
-                self._load(trials)
-                return
-            except NotCompiledError as miss:
-                can_be_saved = miss.can_be_saved
-            if can_be_saved:
-                with suppress(NotCompiledError, CompileError):  # its disk may be full
-                    return self._compile(trials, None)
-            with TemporaryDirectory(prefix="ecgstream-", ignore_cleanup_errors=True) as folder:
-                self._compile(trials, folder)
+                self._provide_from_cache(trials)
+            except (NotCompiledError, OSError):
+                # No child can help: there is no folder, or Numba cannot save this code, as with
+                # NUMBA_OPT=0. The reader now has to share the GIL with the compiler.
+                for trial in trials:
+                    self._check_open()
+                    compile_while(lambda: not self._closed, trial)
         except Exception as error:  # whatever it is, the recording goes on
             raise CompileError(str(error) or type(error).__name__) from error
+
+    def _provide_from_cache(self, trials: Sequence[Trial]) -> None:
+        try:
+            return self._load(trials)
+        except NotCompiledError as miss:
+            can_be_saved = miss.can_be_saved
+        if can_be_saved:
+            with suppress(CompileError):  # its disk may be full
+                return self._compile(trials, None)
+        with TemporaryDirectory(prefix="ecgstream-", ignore_cleanup_errors=True) as folder:
+            return self._compile(trials, folder)
 
     def _load(self, trials: Sequence[Trial], folder: str | None = None) -> None:
         for trial in trials:

@@ -98,6 +98,12 @@ def process(*arguments, **keywords):
             child.kill()
 
 
+def is_running(pid):
+    """A process that has ended, but that nobody has waited for, is not."""
+    state = subprocess.run(["ps", "-o", "stat=", "-p", str(pid)], capture_output=True, text=True)
+    return state.stdout.strip()[:1] not in ("", "Z")
+
+
 def lines(values):
     return b"\n" + b"".join(b"%d\n" % value for value in values)
 

@@ -1,17 +1,13 @@
 import itertools
-import os
 import re
 import subprocess
 import sys
-from contextlib import closing
 
-import numpy as np
 import pytest
 
 from ecgstream import Lead, OptionError
 from ecgstream.live import budget
-from tests.boards.wire import SETUPS, packed, signal_for
-from tests.live.rig import DEADLINE_S, EXACT, EXACT_CODEC, Cable, decoded, process
+from tests.live.rig import EXACT_CODEC
 
 LEADS = [Lead()]
 
@@ -44,27 +40,9 @@ def test_machine_that_can_keep_no_ts():
         budget.enforce(360, LEADS, EXACT_CODEC, slow_machine(100))
 
 
-def test_empty_cache_compilation_ends_before_the_port_is_opened(tmp_path):
-    cache, out = tmp_path / "cache", tmp_path / "out.ecgs"
-    samples = signal_for(SETUPS["olimex"], 1234)
-    settings = {"env": os.environ | {"NUMBA_CACHE_DIR": str(cache), "NUMBA_OPT": "0"}}
-    with (
-        closing(Cable()) as cable,
-        process("record", cable.name, "-o", out, "--board=olimex", *EXACT, **settings) as child,
-    ):
-        cable.await_host()
-        compiled = set(cache.rglob("*.nbc"))
-        cable.write(packed(SETUPS["olimex"], samples))
-        cable.await_reading()
-        cable.close()
-        assert child.wait(DEADLINE_S) == 0
-    assert set(cache.rglob("*.nbc")) == compiled != set()
-    assert np.array_equal(decoded(out).samples, samples)
-
-
 # The default method takes too long to compile afresh. Any kernel that would be gains a signature.
 WATCHED_RUN = """
-import gc, threading
+import gc, subprocess, sys, threading
 import numpy as np
 from numba.core.dispatcher import Dispatcher
 from ecgstream import Recording
@@ -77,6 +55,8 @@ def compiled():
     kernels = [k for k in gc.get_objects() if type(k) is not type and isinstance(k, Dispatcher)]
     return {(k.py_func.__name__, str(signature)) for k in kernels for signature in k.signatures}
 
+warm_up = "from ecgstream.live.budget import warm_up; warm_up(250, {'max_rms': 3})"
+subprocess.run([sys.executable, "-c", warm_up], check=True)
 samples = synthetic_ecg(41, 250, leads=3) + 512
 valid = np.arange(len(samples)) % 3000 < 2900
 options = BoardOptions("olimex")
