@@ -147,9 +147,14 @@ def serve() -> None:
     """The child. Its input stays open for as long as the parent lives."""
     gc.set_threshold(100_000)  # as the commands do
     trials, folder = pickle.load(sys.stdin.buffer)
+    # On Windows, a thread that waits on the standard input itself can block an import.
+    lifeline = os.dup(0)
+    with open(os.devnull) as nothing:
+        os.dup2(nothing.fileno(), 0)
 
     def follow() -> None:
-        os.read(0, 1)
+        with suppress(OSError):
+            os.read(lifeline, 1)
         if folder is not None:
             shutil.rmtree(folder, ignore_errors=True)
         _kill(os.getpid())

@@ -88,10 +88,9 @@ class LiveFile:
         # A kill or a full disk must leave neither an empty file nor a former one destroyed.
         hidden, is_ours = hidden_name(self.path), bool(self._written)
         try:
-            with hidden.open("wb") as file:
-                file.write(frames)
-                if is_ours:  # a power cut must find one whole version or the other
-                    file.flush()
+            hidden.write_bytes(frames)
+            if is_ours:  # a power cut must find one whole version or the other
+                with hidden.open("ab") as file:
                     _sync_if_able(file.fileno())
             check_target(self.path, self._force or is_ours)  # it may have appeared meanwhile
             hidden.replace(self.path)
