@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import threading
 import warnings
 from concurrent.futures import Future
 from contextlib import ExitStack, closing, contextmanager
@@ -15,7 +16,7 @@ import pytest
 import ecgstream
 from ecgstream import Decoder, EcgStreamWarning, Gap, GapCause, OptionError, Segment
 from ecgstream.kernels.cache_only import NotCompiledError
-from ecgstream.live import budget, recorder, sender, stopgap
+from ecgstream.live import budget, demo, recorder, sender, stopgap
 from ecgstream.live.compiler import CompileError
 from ecgstream.live.outputs import LiveFile
 from ecgstream.live.port import Port
@@ -63,7 +64,8 @@ def compiled(monkeypatch):
         return ExitStack()
 
     monkeypatch.setattr(recorder, "cache_only", miss)
-    monkeypatch.setattr(recorder.Compiler, "start", lambda *_: future)
+    compiler = SimpleNamespace(start=lambda *_: future, close=lambda: None)
+    monkeypatch.setattr(recorder, "Compiler", lambda: compiler)
     return future
 
 
@@ -255,6 +257,16 @@ def test_a_slow_link_drops_no_frame_for_the_compilers_sake(monkeypatch):
         while len(heard) < 30 * len(frame):
             heard += cable.end.receive(0.05)
     assert (heard, status.unsent_bytes) == (30 * frame, 0)
+
+
+def test_a_demo_that_is_stopped_early_needs_no_decoder(compiled, monkeypatch):
+    monkeypatch.delattr(demo, "decode")
+    stop = threading.Event()
+    with closing(demo.Demo({}, 0, 6)) as run:
+        run.recorder.tell = lambda line: "has ended" in line and stop.set()
+        run.recorder.prepare()
+        errors = run.run(stop)[1]
+    assert (errors.samples, errors.max_error_uv) == (2160, 0)
 
 
 def test_the_demo_reports_the_codec_and_not_the_packed_frames(compiled, cli, monkeypatch):
