@@ -1,0 +1,87 @@
+"""Calls that may load kernels from a cache, but must not be caught waiting for the compiler."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+from numba.core import config, event
+
+from ecgstream.kernels.jit import kernel
+
+# Each thread has its own value.
+is_cache_only = ContextVar("is_cache_only", default=False)
+_may_compile: ContextVar[Callable[[], bool]] = ContextVar("_may_compile", default=lambda: False)
+
+
+class NotCompiledError(Exception):
+    """The cache lacks `kernel`. A codec that was calling it cannot be used again."""
+
+    def __init__(self, missing: Any) -> None:
+        super().__init__(f"the cache lacks the kernel {missing.__name__}")
+        self.kernel = missing
+
+    @property
+    def can_be_saved(self) -> bool:
+        """Whether the kernel has a cache folder that can be written."""
+        folder = self.kernel.stats.cache_path
+        return folder is not None and os.access(folder, os.W_OK)
+
+
+class _Guard(event.Listener):  # type: ignore[misc]
+    def on_start(self, started: Any) -> None:
+        if is_cache_only.get() and not _may_compile.get()():
+            raise NotCompiledError(started.data["dispatcher"])
+
+    def on_end(self, _ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Guard())
+
+
+@contextmanager
+def cache_only() -> Iterator[None]:
+    """In this thread, a kernel that would have to be compiled raises NotCompiledError."""
+    token = is_cache_only.set(True)
+    try:
+        yield
+    finally:
+        is_cache_only.reset(token)
+
+
+def compile_while(is_wanted: Callable[[], bool], job: Callable[[], object]) -> None:
+    """Run the job and compile what it needs, but give up between functions if it is not wanted."""
+    token = _may_compile.set(is_wanted)
+    try:
+        load(job)
+    finally:
+        _may_compile.reset(token)
+
+
+def load(job: Callable[[], object], spare_folder: str | None = None) -> None:
+    """Run the job with no compiling. `spare_folder` was the NUMBA_CACHE_DIR of another process."""
+    own_caches: dict[Any, Any] = {}
+    try:
+        while True:
+            try:
+                with cache_only():
+                    job()
+                return
+            except NotCompiledError as miss:
+                if spare_folder is None or miss.kernel in own_caches:
+                    raise
+                own_caches[miss.kernel] = miss.kernel._cache
+                miss.kernel._cache = _cache_in(spare_folder, miss.kernel)
+    finally:
+        for compiled, cache in own_caches.items():
+            compiled._cache = cache
+
+
+def _cache_in(folder: str, compiled: Any) -> Any:
+    usual, config.CACHE_DIR = config.CACHE_DIR, folder
+    try:
+        return kernel(compiled.py_func)._cache
+    finally:
+        config.CACHE_DIR = usual
