@@ -50,6 +50,16 @@ class _Held:
     segment: int | None = None
 
 
+class _Former(NamedTuple):
+    """How far a stream had come when a preamble seemed to start another."""
+
+    first_check: int
+    segment: int
+    record: int
+    later_records: set[int]
+    recent: deque[int]
+
+
 class Inbox:
     """Call `feed` with what arrives, and now and then with nothing; send what `requests` gives.
 
@@ -65,8 +75,10 @@ class Inbox:
         self._two_way, self._wait_s, self._retry_s = two_way, wait_s, retry_s
         self._reader, self._splitter = FrameReader(), Splitter(MAX_FRAME_BYTES)
         self._header: Header | None = None
-        self._header_bytes = self._preamble = b""
+        self._header_bytes = b""
         self._may_ask = bool(two_way)
+        self._after_preamble = self._reader_is_used = False
+        self._former: _Former | None = None
         self._held: list[_Held] = []
         self._passed: list[Passed] = []
         self._held_bytes = self._skipped_bytes = 0
@@ -75,6 +87,8 @@ class Inbox:
 
     def _begin(self) -> None:
         self._segment = self._record = self._segments_sent = self._records_sent = 0
+        self._asked = Ask(self._asked.tag, 0, 0, 0)
+        self._first_check: int | None = None  # of segment 0
         self._later_records: set[int] = set()
         self._recent: deque[int] = deque(maxlen=2 * _HELD_FRAMES)
         self._answered = self._adrift = self._ended = False
@@ -162,22 +176,33 @@ class Inbox:
         return since_s + min(self._wait_s, tries * self._retry_s)
 
     def _take(self, new: _Held) -> None:
-        preamble, self._preamble = self._preamble, b""
         if len(new.wire) == len(frames.PREAMBLE) and new.wire.startswith(frames.MAGIC):
-            self._preamble, self._may_ask = new.wire, True
+            self._after_preamble = self._may_ask = True
             return
-        # It starts a new stream, unless the link has only repeated the start of this one.
-        if preamble and (self._ended or new.frame.check not in self._recent):
-            self._leave_stream()
-            self._header = None
-            self._reader.feed(preamble)
         if (message := read_message(new.frame)) is not None:
             if isinstance(message, Answer) and not self._ended:
                 self._answer(message, new.arrival_s)
-        elif self._follows(new.frame) or not self._is_repeat(new):
+            return
+        follows = self._follows(new.frame)
+        # A preamble starts a new stream, unless the link has only delayed or repeated this one's.
+        if self._after_preamble and (
+            self._ended or not (follows or new.frame.check in self._recent)
+        ):
+            self._leave_stream(may_resume=True)
+        self._after_preamble = False
+        if self._former and new.frame.check == self._former.first_check and new.frame.kind:
+            self._resume(self._former, new.frame)
+        elif follows or not self._is_repeat(new):
             self._may_ask |= new.frame.kind is not None
             new.segment = self._place(new.frame)
             self._sort(new)
+
+    def _resume(self, former: _Former, first: Opened) -> None:
+        """The first frame is that of the stream before, so the preamble was that one's too."""
+        self._place(first)
+        self._first_check, self._segment, self._record, self._later_records, self._recent = former
+        self._former, self._adrift = None, False
+        self._drain()
 
     def _is_repeat(self, new: _Held) -> bool:
         if new.frame.kind == frames.END and self._ended:
@@ -239,9 +264,15 @@ class Inbox:
         return held.segment <= self._segment or self._ended
 
     def _pass(self, held: _Held) -> None:
-        frame, before = held.frame, self._reader.skipped_bytes
-        items = self._reader.feed(held.wire)
-        if frame.kind == frames.METADATA and self._segment:  # even one that cannot be read
+        frame, items = held.frame, []
+        if not self._segment:
+            if frame.kind is None or frame.kind >= frames.END:  # it cannot begin a stream
+                self._skipped_bytes += len(held.wire)
+                return
+            items = self._renew_reader()
+        before = self._reader.skipped_bytes
+        items += self._reader.feed(held.wire)
+        if frame.kind == frames.METADATA:  # even one that cannot be read
             with suppress(FormatError):
                 self._note_record(Fields(frame.body[1:]).read_uint())
         if self._reader.skipped_bytes > before:
@@ -250,6 +281,8 @@ class Inbox:
         if any(isinstance(item, Header) for item in items) and (self._segment or self._ended):
             self._begin()  # a new stream that looks like the last
         self._recent.append(frame.check)
+        if frame.kind == frames.RESTART and held.segment == 0:
+            self._first_check = frame.check
         if frame.kind in (None, frames.RESTART):
             self._segment = (self._segment if held.segment is None else held.segment) + 1
             self._adrift, self._reply = False, None
@@ -258,6 +291,12 @@ class Inbox:
             self._skip(self._held[:])
             self._confirm_end()
         self._passed.append(Passed(b"\0" * (frame.kind == frames.END) + held.wire, items))
+
+    def _renew_reader(self) -> list[Item]:
+        """The old reader would join a new stream to the last, if that were the shorter."""
+        items = self._reader.close() if self._reader_is_used else []
+        self._reader, self._reader_is_used, self._former = FrameReader(), True, None
+        return items
 
     def _confirm_end(self) -> None:
         self._reply, self.skipped_at_end = Done(), self.skipped_bytes
@@ -281,6 +320,9 @@ class Inbox:
             self._pass(held)
 
     def _answer(self, answer: Answer, time_s: float) -> None:
+        # A sender that has sent less than had come when it was asked has started again.
+        if answer.tag == self._asked.tag and answer.segments < self._asked.segment:
+            self._leave_stream()
         self._answered = True
         self._segments_sent, self._records_sent = answer.segments, answer.records
         self._reach_record(answer.oldest_record)
@@ -312,9 +354,16 @@ class Inbox:
         if self._may_ask and not self._ended:
             self._reply = Restart()
 
-    def _leave_stream(self) -> None:
+    def _leave_stream(self, may_resume: bool = False) -> None:
         while self._header and self._held:
             self._give_up()
+        if not may_resume or self._ended:
+            self._former = None
+        elif self._first_check is not None:
+            self._former = _Former(
+                self._first_check, self._segment, self._record, self._later_records, self._recent
+            )
+        self._header = None
         self._begin()
 
     def _release(self, held: _Held) -> None:
