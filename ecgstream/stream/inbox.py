@@ -195,6 +195,9 @@ class Inbox:
         elif follows or not self._is_repeat(new):
             self._may_ask |= new.frame.kind is not None
             new.segment = self._place(new.frame)
+            if self._starts_again(new):
+                self._leave_stream()
+                self._place(new.frame)
             self._sort(new)
 
     def _resume(self, former: _Former, first: Opened) -> None:
@@ -202,6 +205,7 @@ class Inbox:
         self._place(first)
         self._first_check, self._segment, self._record, self._later_records, self._recent = former
         self._former, self._adrift = None, False
+        self._skip([h for h in self._held if h.segment is not None and h.segment < self._segment])
         self._drain()
 
     def _is_repeat(self, new: _Held) -> bool:
@@ -232,6 +236,14 @@ class Inbox:
         except FormatError:
             pass  # the reader says what is wrong with it
         return None
+
+    def _starts_again(self, new: _Held) -> bool:
+        """Whether a restart point with the stream's own header is that of a new stream."""
+        if new.frame.kind != frames.RESTART or new.segment is None:
+            return False
+        if new.segment >= self._segment and not self._ended:
+            return False
+        return any(isinstance(item, Header) for item in self._reader.copy().feed(new.wire))
 
     def _sort(self, new: _Held) -> None:
         """Pass a new frame on, hold it, or skip it."""
@@ -278,8 +290,6 @@ class Inbox:
         if self._reader.skipped_bytes > before:
             self._skipped_bytes += len(held.wire)
             return
-        if any(isinstance(item, Header) for item in items) and (self._segment or self._ended):
-            self._begin()  # a new stream that looks like the last
         self._recent.append(frame.check)
         if frame.kind == frames.RESTART and held.segment == 0:
             self._first_check = frame.check
