@@ -202,6 +202,7 @@ static bool inbox_open_restart_point(ecgs_inbox *box, InboxFrame *frame, BoxFiel
     if (box->may_resume && box->former.segment && !frame->is.segment &&
         frame->check == box->former.first_check) { /* the preamble was only late or repeated */
         *stream = box->former;
+        stream->adrift = false; /* what was let go at the preamble can still be asked for */
         box->former.segment = 0;
         inbox_drain(box, 0);
         return false;

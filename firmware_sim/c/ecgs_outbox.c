@@ -7,15 +7,18 @@
 /* ecgs_outbox_hear alone writes this, so it needs no lock. The other calls compare its counts with
  * those that they saw last. */
 typedef struct {
-    uint64_t ask[BOX_ASK_FIELDS];
-    uint32_t ask_edits; /* odd while `ask` is being written */
-    uint32_t restarts, dones;
+    volatile uint64_t ask[BOX_ASK_FIELDS];
+    volatile uint32_t asks_begun, asks; /* they differ while `ask` is being written */
+    volatile uint32_t restarts, dones;
 } OutboxMail;
 
 struct ecgs_outbox {
     OutboxRing ring;
-    volatile OutboxMail mail;
-    OutboxMail seen; /* its Ask is used up as it is served */
+    OutboxMail mail;
+    struct {
+        uint64_t ask[BOX_ASK_FIELDS]; /* used up as it is served */
+        uint32_t asks, restarts, dones;
+    } seen;
     BoxClock clock;
     uint64_t active_ms, sent_ms; /* when it last sent anything but a repeated end, and anything */
     uint64_t resent_bytes, messages_heard;
@@ -42,16 +45,16 @@ ecgs_status ecgs_outbox_init(ecgs_outbox **outbox, void *memory, size_t size) {
     return ECGS_OK;
 }
 
-static void outbox_post(volatile OutboxMail *mail, const BoxScan *frame) {
+static void outbox_post(OutboxMail *mail, const BoxScan *frame) {
     uint64_t fields[BOX_MOST_FIELDS];
     if (!ecgs_box_read_message(frame, fields)) return;
     int kind = ecgs_box_kind(frame);
     if (kind == BOX_RESTART) mail->restarts++;
     if (kind == BOX_DONE) mail->dones++;
     if (kind != BOX_ASK) return;
-    mail->ask_edits++;
+    mail->asks_begun++;
     for (int i = 0; i < BOX_ASK_FIELDS; i++) mail->ask[i] = fields[i];
-    mail->ask_edits++;
+    mail->asks++;
 }
 
 void ecgs_outbox_hear(ecgs_outbox *outbox, const uint8_t *bytes, size_t size) {
@@ -66,13 +69,13 @@ void ecgs_outbox_hear(ecgs_outbox *outbox, const uint8_t *bytes, size_t size) {
 /* An Ask that is being written, or changes while it is copied, is left for the next call. */
 static void outbox_collect_ask(ecgs_outbox *box) {
     uint64_t ask[BOX_ASK_FIELDS];
-    uint32_t edits = box->mail.ask_edits;
-    if (edits == box->seen.ask_edits || edits % 2) return;
+    uint32_t asks = box->mail.asks;
+    if (asks == box->seen.asks) return;
     for (int i = 0; i < BOX_ASK_FIELDS; i++) ask[i] = box->mail.ask[i];
-    if (edits != box->mail.ask_edits) return;
+    if (asks != box->mail.asks_begun) return;
     memcpy(box->seen.ask, ask, sizeof ask);
-    box->messages_heard += (edits - box->seen.ask_edits) / 2;
-    box->seen.ask_edits = edits;
+    box->messages_heard += asks - box->seen.asks;
+    box->seen.asks = asks;
     box->owes_record = box->owes_answer = true;
 }
 
