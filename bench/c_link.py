@@ -1,0 +1,60 @@
+"""The link's C ends: their size, and a Cortex-M4 that sends to `receive` over a lossy cable.
+
+`python -m bench.c_link SECONDS` sends that much signal instead of the whole record.
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import ecgstream
+from bench.harness import Report, data_dir
+from tests.c_link import emulated
+from tests.c_link.ends import INBOX_STATE_BYTES, OUTBOX_STATE_BYTES
+
+LOSS = 0.05
+# Twenty times real time. The protocol's pauses do not shrink, so this is harder on the ring.
+SEGMENT_MS = 50
+_ENDS = {
+    "outbox": (OUTBOX_STATE_BYTES, ("write", "read", "hear")),
+    "inbox": (INBOX_STATE_BYTES, ("hear", "read")),
+}
+
+
+def _sizes(report: Report, folder: Path) -> None:
+    for end, (state_bytes, calls) in _ENDS.items():
+        path = emulated.build(folder, end)
+        report.figure(f"{end}: flash with all that it calls, bytes", emulated.flash_bytes(path))
+        report.figure(f"{end}: RAM besides the frames, bytes", state_bytes)
+        for name in (f"ecgs_{end}_{call}" for call in calls):
+            report.figure(f"{end}: stack of {name}, bytes", emulated.stack_bytes(path, name))
+
+
+def measure(report: Report, seconds: float | None = None) -> None:
+    """The first lead of MIT-BIH record 208, lossless, with 5 % of frames lost each way."""
+    samples = ecgstream.read(data_dir() / "mitdb" / "208.hea").samples[:, 0]
+    samples = samples[: round(360 * seconds)] if seconds else samples
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        _sizes(report, folder)
+        report.figure("image: flash, bytes", emulated.flash_bytes(emulated.build(folder, "image")))
+        outcome = emulated.record(folder, samples, SEGMENT_MS, LOSS)
+    got = ecgstream.decode(outcome.file)
+    common = min(len(got), len(samples))
+    right = got.valid[:common, 0] & (got.samples[:common, 0] == samples[:common])
+    wrong = max(len(got), len(samples)) - int(np.count_nonzero(right))
+    report.figure("image: RAM with its ring and stack, bytes", outcome.device["ram_bytes"])
+    report.figure("image: stack used, bytes", outcome.device["stack_bytes"])
+    report.figure("seconds of signal", len(samples) / 360)
+    report.figure("frames lost on the way to the receiver", outcome.dropped_down, at_least=1)
+    report.figure("frames lost on the way back", outcome.dropped_up)
+    report.figure("bytes sent again, %", 100 * outcome.device["resent_bytes"] / len(outcome.file))
+    report.figure("samples lost or wrong", wrong, at_most=0)
+    report.figure("the end was confirmed", outcome.device["confirmed"], at_least=1)
+
+
+if __name__ == "__main__":
+    measure(result := Report(), float(sys.argv[1]) if sys.argv[1:] else None)
+    sys.exit(bool(result.missed))
