@@ -6,10 +6,10 @@ from importlib import import_module
 from bench.harness import Report
 
 BENCHMARKS = (
-    *("beat", "waves", "bounds", "beat_speed"),
-    *("segmented", "tmin", "start_up", "long_files", "recorder"),
+    *("beat", "waves", "bounds", "levels", "beat_speed"),
+    *("segmented", "tmin", "start_up", "first_run", "long_files", "batch", "recorder"),
     *("round_trips", "delineation", "diagnostic", "papers", "rate_distortion"),
-    *("simulation", "latency", "firmware", "fuzz"),
+    *("simulation", "latency", "firmware", "c_link", "fuzz"),
 )
 
 

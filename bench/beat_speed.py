@@ -56,11 +56,11 @@ def measure(report: Report) -> None:
         report.figure(f"{name}: million samples a second", sum(map(len, records)) / seconds / 1e6)
     for name, peer, target in (
         ("default", "SZ3", 0.25),
-        ("decode", "SZ3 decode", 0.3),
+        ("decode", "SZ3 decode", 0.6),
         ("fast", "SZ3", 1),
         ("monitor", "monitor's other bounds", 0.6),
         ("lossless fast", "libFLAC", 1),
-        ("lossless", "libFLAC", 0.15),
+        ("lossless", "libFLAC", 0.25),
         *((f"{one}, 2 workers", one, 1.7) for one in ("default", "lossless", "lossless decode")),
         ("decode, 2 workers", "decode", 1.7),
     ):

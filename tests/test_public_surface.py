@@ -14,9 +14,9 @@ from ecgstream.boards.registry import BOARDS
 from ecgstream.cli.main import build_app
 from ecgstream.codecs.registry import METHODS, load_method
 
-# An option's place is its bit in the header. A preset is stored as its bounds and has no bit, so
-# new options go before it, and its line keeps the place that it was pinned with.
-UNSTORED_PLACES = {"quality": 6}
+# An option's place is its bit in the header. Those that steer only the encoder have no bit, so
+# new options go before them, and their lines keep the places that they were pinned with.
+UNSTORED_PLACES = {"quality": 6, "level_coding": 8}
 
 
 def parameters(name, function):

@@ -11,7 +11,7 @@ from ecgstream.limits import MAX_FRAME_BYTES
 from ecgstream.stream import frames
 from ecgstream.stream.events import End
 from ecgstream.stream.fields import Fields
-from ecgstream.stream.header import Header, read_header
+from ecgstream.stream.header import Header, KnownHeader, read_restart
 from ecgstream.stream.link import (
     Answer,
     Ask,
@@ -75,7 +75,7 @@ class Inbox:
         self._two_way, self._wait_s, self._retry_s = two_way, wait_s, retry_s
         self._reader, self._splitter = FrameReader(), Splitter(MAX_FRAME_BYTES)
         self._header: Header | None = None
-        self._header_bytes = b""
+        self._known: KnownHeader | None = None
         self._may_ask = bool(two_way)
         self._after_preamble = self._reader_is_used = False
         self._former: _Former | None = None
@@ -219,14 +219,10 @@ class Inbox:
         fields = Fields(frame.body)
         try:
             if frame.kind == frames.RESTART:
-                if self._header and frame.body.startswith(self._header_bytes):
-                    fields.take(len(self._header_bytes))
-                    return fields.read_uint()
-                fields.take(1)
-                header = read_header(fields)
-                if self._header:
+                known, fields, _ = read_restart(self._known if self._header else None, frame.body)
+                if self._header and known is not self._known:
                     self._leave_stream()
-                self._header, self._header_bytes = header, frame.body[: fields.at]
+                self._header, self._known = known.header, known
                 return fields.read_uint()
             if frame.kind == frames.END and self._header:
                 fields.take(1)

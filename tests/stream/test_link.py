@@ -187,3 +187,19 @@ def test_messages_are_the_bytes_in_the_manual(message):
     wire = bytes.fromhex(re.search(rf"\| {type(message).__name__}\b[^|]*\| `(00 .*)`", manual)[1])
     read = read_message(open_frame(wire[1:]))
     assert (pack_message(message), type(read), read) == (wire, type(message), message)
+
+
+@pytest.mark.parametrize("lost", [None, 5, 11])
+def test_a_restart_point_that_announces_level_coding_starts_no_new_stream(lost):
+    samples = toy_ecg()[:6000] * np.repeat([1, 16, 1], 2000)
+    data = ecgstream.encode(samples, 100, segment_s=2, restart_s=10)
+    assert data != ecgstream.encode(samples, 100, segment_s=2, restart_s=10, level_coding="off")
+    outbox, inbox, passed, sent = Outbox(1 << 20, 1 << 20), Inbox(), [], 0
+    outbox.add(data)
+    for tick in range(400):
+        wire, time_s = outbox.take(), tick * TICK_S
+        sent += bool(wire)
+        passed += inbox.feed(wire if sent != lost else b"", time_s)
+        outbox.hear(inbox.requests(time_s))
+    assert sent <= data.count(0) + 2  # nothing but the lost frame was sent again
+    assert b"".join(wire for wire, _ in passed).replace(b"\0", b"") == data.replace(b"\0", b"")
