@@ -202,4 +202,4 @@ def test_a_restart_point_that_announces_level_coding_starts_no_new_stream(lost):
         passed += inbox.feed(wire if sent != lost else b"", time_s)
         outbox.hear(inbox.requests(time_s))
     assert sent <= data.count(0) + 2  # nothing but the lost frame was sent again
-    assert b"".join(wire for wire, _ in passed).replace(b"\0", b"") == data.replace(b"\0", b"")
+    assert np.array_equal(ecgstream.decode(b"".join(w for w, _ in passed)).samples[:, 0], samples)

@@ -42,13 +42,13 @@ _BEYOND = SAMPLE_MAX + 1
 
 
 class Proposal(NamedTuple):
-    """The palette that the encoder wants. A list is the first `count` levels of PROPOSED."""
+    """The palette that the encoder wants. A list is the first `size` levels of PROPOSED."""
 
     kind: int
     factor: int
     remainder: int
     step_q12: int
-    count: int
+    size: int
 
 
 @inline
@@ -148,8 +148,8 @@ def code_list(memory: Memory, data: U8, index: int, wanted: Proposal, is_new: bo
     count = len(known)
     if step_q12 > MAX_SPACING << 12 or not (is_new or count):
         stream.failed, count = True, 0
-    elif is_new or code_flag(stream, data, MORE_LEVELS, wanted.count > count):
-        count = _code_merged(stream, data, known, merged, wanted.count, step_q12)
+    elif is_new or code_flag(stream, data, MORE_LEVELS, wanted.size > count):
+        count = _code_merged(stream, data, known, merged, wanted.size, step_q12)
     else:
         copy(known, merged)
     return Proposal(LIST, 0, 0, step_q12, count)
@@ -169,8 +169,8 @@ def code_palette(memory: Memory, data: U8, index: int, wanted: Proposal) -> None
         kind = lead.palette
     if kind >= LIST:
         listed = code_list(memory, data, index, wanted, kind == NEW_LIST)
-        kind, lead.palette_count, lead.palette_step_q12 = LIST, listed.count, listed.step_q12
-        copy(memory.palettes[PROPOSED, : listed.count], memory.palettes[FIRST_LIST + index])
+        kind, lead.palette_count, lead.palette_step_q12 = LIST, listed.size, listed.step_q12
+        copy(memory.palettes[PROPOSED, : listed.size], memory.palettes[FIRST_LIST + index])
         for parity in range(2):
             for place in range(SLIPS):
                 lead.slips[parity, place] = stream.slips[parity, place]

@@ -177,7 +177,7 @@ def _saving_bits(palette: Palette, piece: I32, predicted_q4: I32) -> int:
         counts = piece[i] - ((predicted_q4[i] + 8) >> 4)
         ranks = nearest_rank(palette, 2 * piece[i]) - nearest_rank(palette, predicted_q4[i] >> 3)
         saving_q8 += log2_q8(2 * abs(counts) + 1) - log2_q8(2 * abs(ranks) + 1)
-    return saving_q8 * stride >> 8
+    return wide(saving_q8 * stride >> 8)
 
 
 @step
@@ -227,7 +227,7 @@ def choose_palette(memory: Memory, nothing: U8, index: int, piece: I32) -> tuple
     wanted = _propose_list(memory, index, used)
     if stream.paying_pieces > 1 and not lead.lacks_levels:
         lead.lacks_levels = _lacks_levels(used, piece, memory.palettes[BUCKETS])
-    bits = _saving_bits(by_list(memory, wanted.count), piece, predicted_q4)
+    bits = _saving_bits(by_list(memory, wanted.size), piece, predicted_q4)
     if bits > most_bits:
         payers = min(stream.paying_pieces, PAYING_PIECES) if lead.lacks_levels else 1
         bits -= _list_bits(memory, nothing, index, wanted) // payers

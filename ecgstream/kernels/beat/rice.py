@@ -118,7 +118,7 @@ def _fit(stream: Record, changes: I32, count: int, size_bits: int) -> None:
 def _put_palette(memory: Memory, writer: Writer, out: U8, index: int, wanted: Proposal) -> Writer:
     """A palette that has changed follows as an arithmetic code of whole bytes."""
     stream, lead = memory.streams[0], memory.leads[index]
-    changed = differs(lead, wanted) or (wanted.kind == LIST and wanted.count > lead.palette_count)
+    changed = differs(lead, wanted) or (wanted.kind == LIST and wanted.size > lead.palette_count)
     writer = put_bits(writer, out, changed, 1)
     if not changed:
         return writer
