@@ -1,4 +1,4 @@
-"""Writes c/ecgs_tables.h from the Python encoder: `python -m firmware_sim.c_tables`."""
+"""Writes the C library's tables from the Python codec: `python -m firmware_sim.c_tables`."""
 
 import re
 import textwrap
@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ecgstream import limits
+from ecgstream.codecs.base import BOUND_MISSED, CAP_EXCEEDED
 from ecgstream.codecs.beat import tables
 from ecgstream.codecs.registry import METHODS
 from ecgstream.kernels import framing
@@ -21,6 +22,7 @@ from ecgstream.model.waves import WAVE_WINDOW_S
 from ecgstream.stream import fields, frames
 
 PATH = Path(__file__).with_name("c") / "ecgs_tables.h"
+DECODER_PATH = PATH.with_name("ecgs_read_tables.h")
 
 # A name that C gives a meaning: a macro, an enumerator, or a variable or array with a value.
 _DEFINITION = re.compile(r"#define (\w+)|\b([A-Z][A-Z0-9_]*)(?:\[\w*\])* =(?!=)")
@@ -99,6 +101,15 @@ def header_text() -> str:
         "END_RECORD": frames.END,
         "SHORT_FLAG": frames.SHORT,
         "GAPS_FLAG": frames.HAS_GAPS,
+        "METADATA_RECORD": frames.METADATA,
+        "BOUND_MISSED_FLAG": BOUND_MISSED,
+        "CAP_EXCEEDED_FLAG": CAP_EXCEEDED,
+        "MAX_RATE_MULTIPLE": limits.MAX_RATE_MULTIPLE,
+        "MAX_FRAME_BYTES": limits.MAX_FRAME_BYTES,
+        "MAX_STREAM_SAMPLES_LOG2": limits.MAX_STREAM_SAMPLES.bit_length() - 1,
+        "FRAME_CHECK_BYTES": framing.CHECK_BYTES,
+        "LONGEST_BLOCK": 0xFF,
+        "WRITTEN_EXPONENT": 7,
         "USUAL_MODEL": mode(models),
         "LEAST_MODEL": min(models),
     }
@@ -124,5 +135,27 @@ def header_text() -> str:
     return header
 
 
+def decoder_header_text() -> str:
+    """What the header of the tables that only the decoder needs must hold."""
+    names = {number: name for name, (number, _) in METHODS.items()}
+    ones = 0xFFFFFFFF
+    slices = [
+        f"{zlib.crc32(bytes([byte] + [0] * zeros), ones) ^ ones:#010x}"
+        for zeros in range(4)
+        for byte in range(256)
+    ]
+    return "\n".join(
+        [
+            "/* Written by `python -m firmware_sim.c_tables`. Do not edit. */\n"
+            "#ifndef ECGS_READ_TABLES_H\n#define ECGS_READ_TABLES_H\n\n#include <stdint.h>\n",
+            _array("char *const", "METHOD_NAMES", [f'"{names[i]}"' for i in range(len(names))]),
+            "/* Row k of 256 holds the CRC remainder of each byte followed by k zero bytes. */",
+            _array("uint32_t", "CRC_SLICES", slices),
+            "#endif\n",
+        ]
+    )
+
+
 if __name__ == "__main__":
     PATH.write_text(header_text())
+    DECODER_PATH.write_text(decoder_header_text())

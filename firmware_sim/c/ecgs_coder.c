@@ -1,67 +1,52 @@
 /* Decisions and numbers through the arithmetic coder, and plain packed bits.
  * Bytes that find no room are counted and not written. */
-#include "ecgs_state.h"
+#include "ecgs_coder.h"
 
-#define BOTTOM (1u << 24)
+#include "ecgs_models.h"
 
-static void carry(Encoder *e) {
-    if (!e->learning || e->coder.at > e->room) return;
-    for (int32_t at = e->coder.at - 1; at >= 0 && ++e->data[at] == 0; at--) {
+static void carry(Stream *s) {
+    if (!s->learning || s->coder.at > s->room) return;
+    for (int32_t at = s->coder.at - 1; at >= 0 && ++s->data[at] == 0; at--) {
     }
 }
 
-static void shift_out(Encoder *e) {
-    Coder coder = e->coder;
+static void shift_out(Stream *s) {
+    Coder coder = s->coder;
     do {
-        if (e->learning && coder.at < e->room) e->data[coder.at] = (uint8_t)(coder.low >> 24);
+        if (s->learning && coder.at < s->room) s->data[coder.at] = (uint8_t)(coder.low >> 24);
         coder = (Coder){coder.low << 8, coder.width << 8, coder.at + 1};
     } while (coder.width < BOTTOM);
-    e->coder.low = coder.low, e->coder.width = coder.width, e->coder.at = coder.at;
+    s->coder.low = coder.low, s->coder.width = coder.width, s->coder.at = coder.at;
 }
 
-INLINE void narrow_to(Encoder *e, uint32_t offset, uint32_t width) {
-    e->coder.width = width;
-    e->coder.low += offset;
-    if (e->coder.low < offset) carry(e);
-    if (width < BOTTOM) shift_out(e);
+INLINE void narrow_to(Stream *s, uint32_t offset, uint32_t width) {
+    s->coder.width = width;
+    s->coder.low += offset;
+    if (s->coder.low < offset) carry(s);
+    if (width < BOTTOM) shift_out(s);
 }
 
-void ecgs_start_code(Encoder *e) {
-    e->coder.width = e->mode == TRANSFORM ? (uint32_t)PREDICTIVE << 24 : UINT32_MAX;
-}
-
-int32_t ecgs_finish_code(Encoder *e) {
-    uint32_t offset = 0u - e->coder.low;
-    narrow_to(e, offset < e->coder.width ? offset : offset & (BOTTOM - 1), BOTTOM - 1);
-    int32_t at = e->coder.at;
-    while (at > 0 && at <= e->room && e->data[at - 1] == 0) at--;
+int32_t ecgs_finish_code(Stream *s) {
+    uint32_t offset = 0u - s->coder.low;
+    narrow_to(s, offset < s->coder.width ? offset : offset & (BOTTOM - 1), BOTTOM - 1);
+    int32_t at = s->coder.at;
+    while (at > 0 && at <= s->room && s->data[at - 1] == 0) at--;
     return at;
 }
 
-void ecgs_put_bit(Encoder *e, int model, bool bit, int rate) {
-    uint32_t zero = e->models[model], split = (e->coder.width >> 15) * (zero >> 1);
-    if (e->learning)
-        e->models[model] =
-            (uint16_t)(bit ? zero - (zero >> rate) : zero + ((0xFFFF - zero) >> rate));
-    narrow_to(e, bit ? split : 0, bit ? e->coder.width - split : split);
+void ecgs_put_bit(Stream *s, int model, bool bit, int rate) {
+    uint32_t zero = s->models[model], split = zero_width(s->coder.width, zero);
+    if (s->learning) s->models[model] = bit ? after_one(zero, rate) : after_zero(zero, rate);
+    narrow_to(s, bit ? split : 0, bit ? s->coder.width - split : split);
 }
 
-void ecgs_put_plain(Encoder *e, uint32_t value, int count) {
+void ecgs_put_plain(Stream *s, uint32_t value, int count) {
     while (count > 0) {
         int now = min32(count, 8);
-        uint32_t width = e->coder.width >> now;
+        uint32_t width = s->coder.width >> now;
         count -= now;
-        narrow_to(e, (value >> count & ((1u << now) - 1)) * width, width);
+        narrow_to(s, (value >> count & ((1u << now) - 1)) * width, width);
     }
-}
-
-INLINE int first_model(int table, int32_t expected_q10, int *plain_bits) {
-    uint32_t expected = (uint32_t)max32(expected_q10, 2);
-    int low_bits = bit_length32(expected) - 2;
-    *plain_bits = max32(low_bits - (MODELLED_BITS - 2), 0);
-    return (table * CONTEXTS + 2 * min32(low_bits, MODELLED_BITS - 1) +
-            (int)(expected >> low_bits & 1)) *
-           PLACES;
 }
 
 int ecgs_first_model(int table, int32_t expected_q10) {
@@ -69,105 +54,105 @@ int ecgs_first_model(int table, int32_t expected_q10) {
     return first_model(table, expected_q10, &plain_bits);
 }
 
-APART void put_unary(Encoder *e, int model, uint32_t high) {
+APART void put_unary(Stream *s, int model, uint32_t high) {
     for (uint32_t i = 0; i <= high && i < UNARY_ESCAPE; i++)
-        ecgs_put_bit(e, model + (int)MIN(i, PLACES - 1), i < high, NUMBER_RATE);
+        ecgs_put_bit(s, model + (int)MIN(i, PLACES - 1), i < high, NUMBER_RATE);
     if (high < UNARY_ESCAPE) return;
     int bits = bit_length32(high - UNARY_ESCAPE + 1) - 1;
-    ecgs_put_plain(e, (uint32_t)bits, LENGTH_BITS);
-    ecgs_put_plain(e, high - UNARY_ESCAPE + 1, bits);
+    ecgs_put_plain(s, (uint32_t)bits, LENGTH_BITS);
+    ecgs_put_plain(s, high - UNARY_ESCAPE + 1, bits);
 }
 
-void ecgs_put_unsigned(Encoder *e, int table, int32_t expected_q10, int32_t value) {
+void ecgs_put_unsigned(Stream *s, int table, int32_t expected_q10, int32_t value) {
     int plain_bits, model = first_model(table, expected_q10, &plain_bits);
-    put_unary(e, model, (uint32_t)value >> plain_bits);
-    if (plain_bits) ecgs_put_plain(e, (uint32_t)value, plain_bits);
+    put_unary(s, model, (uint32_t)value >> plain_bits);
+    if (plain_bits) ecgs_put_plain(s, (uint32_t)value, plain_bits);
 }
 
 /* narrow_to, for a range that is held in registers. */
-INLINE void narrow_held(Encoder *e, uint32_t *low, uint32_t *width, uint32_t offset) {
-    if ((*low += offset) < offset) carry(e);
+INLINE void narrow_held(Stream *s, uint32_t *low, uint32_t *width, uint32_t offset) {
+    if ((*low += offset) < offset) carry(s);
     if (*width >= BOTTOM) return;
-    e->coder.low = *low, e->coder.width = *width;
-    shift_out(e);
-    *low = e->coder.low, *width = e->coder.width;
+    s->coder.low = *low, s->coder.width = *width;
+    shift_out(s);
+    *low = s->coder.low, *width = s->coder.width;
 }
 
 /* ecgs_put_signed for PREDICTIVE, made for speed. 2^more_plain_bits scales what is expected. */
-void ecgs_put_sample(Encoder *e, int32_t units, int32_t expected_q10, int more_plain_bits) {
+void ecgs_put_sample(Stream *s, int32_t units, int32_t expected_q10, int more_plain_bits) {
     int plain_bits, first = first_model(SAMPLES, expected_q10, &plain_bits);
     plain_bits += more_plain_bits;
     uint32_t size = (uint32_t)abs32(units), high = size >> plain_bits;
     if (high >= PLACES || plain_bits > 8) {
-        put_unary(e, first, high);
-        ecgs_put_plain(e, size, plain_bits);
-        ecgs_put_plain(e, units < 0, units != 0);
+        put_unary(s, first, high);
+        ecgs_put_plain(s, size, plain_bits);
+        ecgs_put_plain(s, units < 0, units != 0);
         return;
     }
-    uint32_t low = e->coder.low, width = e->coder.width, zero;
-    uint16_t *model = e->models + first;
+    uint32_t low = s->coder.low, width = s->coder.width, zero;
+    uint16_t *model = s->models + first;
     if (high) do {
             zero = *model;
-            uint32_t split = (width >> 15) * (zero >> 1);
-            *model++ = (uint16_t)(zero - (zero >> NUMBER_RATE));
+            uint32_t split = zero_width(width, zero);
+            *model++ = after_one(zero, NUMBER_RATE);
             width -= split;
-            narrow_held(e, &low, &width, split);
+            narrow_held(s, &low, &width, split);
         } while (--high);
     zero = *model;
-    *model = (uint16_t)(zero + ((0xFFFF - zero) >> NUMBER_RATE));
-    width = (width >> 15) * (zero >> 1);
-    narrow_held(e, &low, &width, 0);
+    *model = after_zero(zero, NUMBER_RATE);
+    width = zero_width(width, zero);
+    narrow_held(s, &low, &width, 0);
     if (plain_bits) {
         width >>= plain_bits;
-        narrow_held(e, &low, &width, (size & ((1u << plain_bits) - 1)) * width);
+        narrow_held(s, &low, &width, (size & ((1u << plain_bits) - 1)) * width);
     }
     if (units) {
         width >>= 1;
-        narrow_held(e, &low, &width, width & (uint32_t)(units >> 31));
+        narrow_held(s, &low, &width, width & (uint32_t)(units >> 31));
     }
-    e->coder.low = low, e->coder.width = width;
+    s->coder.low = low, s->coder.width = width;
 }
 
-void ecgs_put_signed(Encoder *e, int table, int32_t expected_q10, int32_t value) {
-    ecgs_put_unsigned(e, table, expected_q10, abs32(value));
-    ecgs_put_plain(e, value < 0, value != 0);
+void ecgs_put_signed(Stream *s, int table, int32_t expected_q10, int32_t value) {
+    ecgs_put_unsigned(s, table, expected_q10, abs32(value));
+    ecgs_put_plain(s, value < 0, value != 0);
 }
 
 /* Returns the number as the decoder reads it. */
-int64_t ecgs_put_large(Encoder *e, uint64_t value) {
+int64_t ecgs_put_large(Stream *s, uint64_t value) {
     int bits = ecgs_bit_length(value) & LENGTH_MASK;
     uint32_t top = 1u << bits >> 1;
-    ecgs_put_plain(e, (uint32_t)bits, LENGTH_BITS);
-    ecgs_put_plain(e, (uint32_t)value, bits - 1);
+    ecgs_put_plain(s, (uint32_t)bits, LENGTH_BITS);
+    ecgs_put_plain(s, (uint32_t)value, bits - 1);
     return bits ? top | ((uint32_t)value & (top - 1)) : 0;
 }
 
-Coder ecgs_begin_trial(Encoder *e) {
-    e->learning = false;
-    return e->coder;
+Coder ecgs_begin_trial(Stream *s) {
+    s->learning = false;
+    return s->coder;
 }
 
 /* The bits that the trial would have taken, in 1/256. */
-int64_t ecgs_end_trial(Encoder *e, Coder before) {
-    int64_t bits_q8 = (int64_t)(e->coder.at - before.at) << 11;
-    bits_q8 += ecgs_log2_q8(before.width) - ecgs_log2_q8(e->coder.width);
-    e->coder = before;
-    e->learning = true;
+int64_t ecgs_end_trial(Stream *s, Coder before) {
+    int64_t bits_q8 = (int64_t)(s->coder.at - before.at) << 11;
+    bits_q8 += ecgs_log2_q8(before.width) - ecgs_log2_q8(s->coder.width);
+    s->coder = before;
+    s->learning = true;
     return bits_q8;
 }
 
 /* Lowest bit first. `low` holds the bits of the last byte, and `width` their number. */
-void ecgs_put_bits(Encoder *e, uint32_t value, int count) {
-    uint64_t held = e->coder.low | (uint64_t)value << e->coder.width;
-    for (count += (int)e->coder.width; count >= 8; count -= 8, held >>= 8) {
-        if (e->coder.at < e->room) e->data[e->coder.at] = (uint8_t)held;
-        e->coder.at++;
+void ecgs_put_bits(Stream *s, uint32_t value, int count) {
+    uint64_t held = s->coder.low | (uint64_t)value << s->coder.width;
+    for (count += (int)s->coder.width; count >= 8; count -= 8, held >>= 8) {
+        if (s->coder.at < s->room) s->data[s->coder.at] = (uint8_t)held;
+        s->coder.at++;
     }
-    e->coder.low = (uint32_t)held;
-    e->coder.width = (uint32_t)count;
+    s->coder.low = (uint32_t)held;
+    s->coder.width = (uint32_t)count;
 }
 
-int32_t ecgs_finish_bits(Encoder *e) {
-    if (e->coder.width) ecgs_put_bits(e, 0, 8 - (int)e->coder.width);
-    return e->coder.at;
+int32_t ecgs_finish_bits(Stream *s) {
+    if (s->coder.width) ecgs_put_bits(s, 0, 8 - (int)s->coder.width);
+    return s->coder.at;
 }

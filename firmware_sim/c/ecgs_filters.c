@@ -1,8 +1,11 @@
 /* The inner loop of the PREDICTIVE mode: two adaptive filters. It takes most of the time of a
  * lossless stream, so the kernel's 64-bit arithmetic is recast in 32 bits wherever that is exact.
  */
+#include "ecgs_filters.h"
+
+#include "ecgs_coder.h"
 #include "ecgs_pairs.h"
-#include "ecgs_state.h"
+#include "ecgs_stretches.h"
 
 /* A quick step moves a weight by at most 2^14, so this many cannot take it from half its limit
  * to the limit. */
@@ -155,29 +158,98 @@ INLINE int32_t limited_q4(int64_t total, int shift) {
 }
 
 /* Codes a sample within the lead's tolerance, or one that is far off. Returns it as decoded. */
-APART int32_t put_roughly(Encoder *e, int32_t sample, int32_t predicted, int32_t unit,
+APART int32_t put_roughly(Stream *s, int32_t sample, int32_t predicted, int32_t unit,
                           uint32_t spread_q8) {
     int32_t units = (int32_t)ecgs_nearest(sample - predicted, unit);
     int64_t expected_q10 = ecgs_floor_div(4 * (int64_t)spread_q8, unit);
     if (expected_q10 > INT32_MAX)
-        ecgs_put_sample(e, units, (int32_t)(expected_q10 >> 3), 3);
+        ecgs_put_sample(s, units, (int32_t)(expected_q10 >> 3), 3);
     else
-        ecgs_put_sample(e, units, (int32_t)expected_q10, 0);
-    if (abs32(units) >= MAX_MAGNITUDE) e->failed = true;
+        ecgs_put_sample(s, units, (int32_t)expected_q10, 0);
+    if (abs32(units) >= MAX_MAGNITUDE) s->failed = true;
     return clamp32(predicted + units * unit, SAMPLE_MIN, SAMPLE_MAX);
 }
 
+/* For whole slopes, these are the kernel's comparisons with steep_q8 and twice that. */
+INLINE int32_t *mixer_for(int32_t *taps, const int32_t *past, int32_t steep_q4) {
+    int32_t knee = (steep_q4 >> 2) + (STEEP_FLOOR_Q8 >> 7);
+    int32_t slope = abs32(past[TAPS - 1] + past[TAPS - 2]), *weights = taps + TAPS;
+    if (2 * slope > knee) weights += slope > knee ? 2 * MIXED : MIXED;
+    return weights;
+}
+
+/* Codes sample `i`, and returns its change from the one before, less the links. */
+INLINE int32_t put_change(Stream *s, Lead *lead, int32_t i, int32_t mixed_q4, uint32_t spread_q8) {
+    int32_t expected = lead->level + (MOST_LEADS > 1 ? s->signal[i] : 0), sample = lead->piece[i];
+    int32_t predicted = expected + ((mixed_q4 + 8) >> 4);
+    if (lead->tolerance || spread_q8 >> 29 ||
+        (MOST_LEADS > 1 && abs32(sample - predicted) >= MAX_MAGNITUDE))
+        sample = put_roughly(s, sample, predicted, 2 * lead->tolerance + 1, spread_q8);
+    else
+        ecgs_put_sample(s, sample - predicted, (int32_t)(4 * spread_q8), 0);
+    if (MOST_LEADS > 1) s->signal[i] = sample;
+    int32_t change = sample - expected;
+    Level stray_q4 = lead->stray_q4 + 16 * (Level)change;
+    lead->stray_q4 = stray_q4 - ((stray_q4 + (1 << LEVEL_RATE >> 1)) >> LEVEL_RATE);
+    lead->level += change;
+    return MOST_LEADS > 1 ? within(change, MAX_CHANGE) : change;
+}
+
+/* Both move at their rates towards 16 * size_q4, rounding down. */
+INLINE void follow_spreads(Lead *lead, uint32_t usual_q8, int32_t size_q4) {
+    lead->recent_q8 = (uint32_t)((uint64_t)lead->recent_q8 * KEPT_Q32(RECENT_RATE) >> 32) +
+                      (16 >> RECENT_RATE) * (uint32_t)size_q4;
+    lead->usual_q8 = (uint32_t)(((uint64_t)usual_q8 * KEPT_Q32(USUAL_RATE) +
+                                 ((uint64_t)(uint32_t)size_q4 << (36 - USUAL_RATE))) >>
+                                32);
+}
+
+/* It is used only where 32 bits hold it. */
+INLINE uint32_t quick_floor(uint32_t usual_q8) {
+    return (usual_q8 >> 4) * (usual_q8 >> 4) >> NOISE_FLOOR_SHIFT;
+}
+
+/* `safe` counts the quick steps that may still be taken. A slow one ends them. */
+INLINE void teach_mixer(int32_t *weights, const int32_t *inputs, int32_t error, uint32_t usual_q8,
+                        int *safe) {
+    int64_t energy = energy_of_mixed(inputs);
+    int32_t gain;
+    if (*safe &&
+        quick_gain(error, MIXER_STEP_SHIFT,
+                   energy + ((quick_floor(usual_q8) << MIXER_FLOORS_SHIFT) + MIXER_MIN_ENERGY_Q8),
+                   &gain)) {
+        adapt_mixer(weights, inputs, gain);
+    } else {
+        adapt_widely(weights, inputs, MIXED, error, MIXER_STEP_SHIFT,
+                     energy + (floor_of(usual_q8) << MIXER_FLOORS_SHIFT) + MIXER_MIN_ENERGY_Q8);
+        *safe = 0;
+    }
+}
+
+/* The same for the taps. Returns their weighted sum for the next sample. */
+INLINE int64_t teach_taps(Lead *lead, const int32_t *past, int32_t error, int64_t energy,
+                          uint32_t usual_q8, int *safe) {
+    int32_t *taps = lead->by_mode.filter.weights, gain;
+    int boost = TAPS_STEP_SHIFT;
+    if (lead->age < EAGER_SAMPLES) boost += lead->age++ < EAGEREST_SAMPLES ? 2 : 1;
+    if (*safe && quick_gain(error, boost, energy + TAPS_FLOORS * quick_floor(usual_q8), &gain))
+        return adapt_taps(taps, past, gain);
+    adapt_widely(taps, past, TAPS, error, boost, energy + TAPS_FLOORS * floor_of(usual_q8));
+    *safe = 0;
+    return weighted_taps(taps, past + 1);
+}
+
 /* Codes samples `first` to `stop`. A beat's have a slot, whose template starts at `origin`.
- * e->signal holds what the links predict, and each decoded sample takes its place. */
-void ecgs_put_stretch(Encoder *e, Lead *lead, int32_t first, int32_t stop, int slot,
+ * s->signal holds what the links predict, and each decoded sample takes its place. */
+void ecgs_put_stretch(Stream *s, Lead *lead, int32_t first, int32_t stop, int slot,
                       int32_t origin) {
     if (first == stop) return;
     int16_t *mean = NULL, *spread = NULL;
-    int32_t inputs[MIXED] = {0}, *taps = lead->by_mode.filter.weights, *past = e->scratch + first;
+    int32_t inputs[MIXED] = {0}, *taps = lead->by_mode.filter.weights, *past = s->scratch + first;
     int shift = 0, rate = 0, safe = 0;
     if (slot >= 0) {
-        mean = lead->templates + slot * e->width + MARGIN + first - origin;
-        spread = spreads_of(e, lead, slot) + MARGIN + first - origin;
+        mean = lead->templates + slot * s->width + MARGIN + first - origin;
+        spread = spreads_of(s, lead, slot) + MARGIN + first - origin;
         shift = lead->shifts[slot];
         rate = bit_length32((uint32_t)lead->uses[slot] >> 1);
         inputs[4] = shl32(mean[-1], shift);
@@ -189,11 +261,8 @@ void ecgs_put_stretch(Encoder *e, Lead *lead, int32_t first, int32_t stop, int s
         if (--safe <= 0) safe = safe_steps(lead);
         uint32_t usual_q8 = lead->usual_q8, recent_q8 = lead->recent_q8;
         uint32_t spread_q8 = (recent_q8 & usual_q8) + ((recent_q8 ^ usual_q8) >> 1);
-        /* For whole slopes, these are the kernel's comparisons with steep_q8 and twice that. */
-        int32_t steep_q4 = (int32_t)((uint64_t)usual_q8 * (STEEP_SPREADS << 27) >> 32),
-                knee = (steep_q4 >> 2) + (STEEP_FLOOR_Q8 >> 7);
-        int32_t slope = abs32(past[TAPS - 1] + past[TAPS - 2]), *weights = taps + TAPS;
-        if (2 * slope > knee) weights += slope > knee ? 2 * MIXED : MIXED;
+        int32_t steep_q4 = (int32_t)((uint64_t)usual_q8 * (STEEP_SPREADS << 27) >> 32);
+        int32_t *weights = mixer_for(taps, past, steep_q4);
         inputs[1] = 16 * past[TAPS - 1];
         inputs[2] = 16 * past[TAPS - 2];
         inputs[3] = 16 * past[TAPS - 3];
@@ -211,62 +280,18 @@ void ecgs_put_stretch(Encoder *e, Lead *lead, int32_t first, int32_t stop, int s
                                    : within((int32_t)lead->stray_q4, far_q4);
         int32_t mixed_q4 = limited_q4(weighted_mixed(weights, inputs), 16);
 
-        int32_t expected = lead->level + (MOST_LEADS > 1 ? e->signal[i] : 0),
-                sample = lead->piece[i];
-        int32_t predicted = expected + ((mixed_q4 + 8) >> 4);
-        if (lead->tolerance || spread_q8 >> 29 ||
-            (MOST_LEADS > 1 && abs32(sample - predicted) >= MAX_MAGNITUDE))
-            sample = put_roughly(e, sample, predicted, 2 * lead->tolerance + 1, spread_q8);
-        else
-            ecgs_put_sample(e, sample - predicted, (int32_t)(4 * spread_q8), 0);
-        if (MOST_LEADS > 1) e->signal[i] = sample;
-        int32_t change = sample - expected;
-        Level stray_q4 = lead->stray_q4 + 16 * (Level)change;
-        lead->stray_q4 = stray_q4 - ((stray_q4 + (1 << LEVEL_RATE >> 1)) >> LEVEL_RATE);
-        lead->level += change;
-        past[TAPS] = change = MOST_LEADS > 1 ? within(change, MAX_CHANGE) : change;
+        int32_t change = past[TAPS] = put_change(s, lead, i, mixed_q4, spread_q8);
 
         int32_t first_error_q4 = 16 * change - inputs[0], error_q4 = 16 * change - mixed_q4;
         int32_t size_q4 = min32(abs32(error_q4), 8 * MAX_CHANGE),
                 reach_q4 = (int32_t)(spread_q8 >> ERROR_CAP_SHIFT) + 1;
-        /* These move at their rates towards 16 * size_q4, rounding down. */
-        lead->recent_q8 = (uint32_t)((uint64_t)lead->recent_q8 * KEPT_Q32(RECENT_RATE) >> 32) +
-                          (16 >> RECENT_RATE) * (uint32_t)size_q4;
-        lead->usual_q8 = (uint32_t)(((uint64_t)usual_q8 * KEPT_Q32(USUAL_RATE) +
-                                     ((uint64_t)(uint32_t)size_q4 << (36 - USUAL_RATE))) >>
-                                    32);
-        if (mean) {
-            int32_t half = 1 << rate >> 1, target = within(first_error_q4 >> shift, MAX_VALUE);
-            *mean = (int16_t)(*mean + ((target - *mean + half) >> rate));
-            *spread = (int16_t)(*spread +
-                                ((min32(size_q4 >> shift, MAX_VALUE) - *spread + half) >> rate));
-            mean++, spread++;
-        }
+        follow_spreads(lead, usual_q8, size_q4);
+        if (mean) teach_template(mean++, spread++, shift, rate, first_error_q4, size_q4);
         if (usual_q8 >> 18) safe = 0; /* below that, 32 bits hold the floor in both energies */
-        uint32_t floor = (usual_q8 >> 4) * (usual_q8 >> 4) >> NOISE_FLOOR_SHIFT;
-        int64_t energy = energy_of_mixed(inputs), next;
-        int32_t error = within(error_q4, reach_q4), gain;
-        if (safe &&
-            quick_gain(error, MIXER_STEP_SHIFT,
-                       energy + ((floor << MIXER_FLOORS_SHIFT) + MIXER_MIN_ENERGY_Q8), &gain)) {
-            adapt_mixer(weights, inputs, gain);
-        } else {
-            adapt_widely(weights, inputs, MIXED, error, MIXER_STEP_SHIFT,
-                         energy + (floor_of(usual_q8) << MIXER_FLOORS_SHIFT) + MIXER_MIN_ENERGY_Q8);
-            safe = 0;
-        }
-        int boost = TAPS_STEP_SHIFT;
-        if (lead->age < EAGER_SAMPLES) boost += lead->age++ < EAGEREST_SAMPLES ? 2 : 1;
-        error = within(first_error_q4, reach_q4);
-        if (safe && quick_gain(error, boost, past_energy + TAPS_FLOORS * floor, &gain)) {
-            next = adapt_taps(taps, past, gain);
-        } else {
-            adapt_widely(taps, past, TAPS, error, boost,
-                         past_energy + TAPS_FLOORS * floor_of(usual_q8));
-            next = weighted_taps(taps, past + 1);
-            safe = 0;
-        }
-        inputs[0] = limited_q4(next, 12);
+        teach_mixer(weights, inputs, within(error_q4, reach_q4), usual_q8, &safe);
+        inputs[0] = limited_q4(
+            teach_taps(lead, past, within(first_error_q4, reach_q4), past_energy, usual_q8, &safe),
+            12);
         past_energy += (int64_t)(past[TAPS] - past[0]) * (past[TAPS] + past[0]);
     }
 }

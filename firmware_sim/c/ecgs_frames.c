@@ -1,7 +1,8 @@
 /* The header, flags and end record, and frames on the wire: a CRC-32, COBS/R and a zero byte. */
-#include "ecgs_state.h"
+#include "ecgs_frames.h"
 
-enum { LONGEST_BLOCK = 0xFF, WRITTEN_EXPONENT = 7 };
+#include "ecgs_config.h"
+#include "ecgs_encoder.h"
 
 /* A frame leaves block by block, through a row that the finished payload no longer needs. */
 typedef struct {
@@ -9,13 +10,13 @@ typedef struct {
     uint8_t *block;
     int size;
     uint32_t crc;
-} Frame;
+} OutFrame;
 
-static Frame open_frame(Encoder *e, uint32_t seed) {
-    return (Frame){e, (uint8_t *)e->scratch, 1, ~seed};
+static OutFrame open_frame(Encoder *e, uint32_t seed) {
+    return (OutFrame){e, (uint8_t *)e->stream.scratch, 1, ~seed};
 }
 
-static void send_block(Frame *f, int code) {
+static void send_block(OutFrame *f, int code) {
     f->block[0] = (uint8_t)code;
     f->e->write(f->e->user, f->block, (size_t)f->size);
     f->size = 1;
@@ -26,7 +27,7 @@ static void send_zero(Encoder *e) {
     e->write(e->user, &zero, 1);
 }
 
-static void put_byte(Frame *f, uint32_t byte) {
+static void put_byte(OutFrame *f, uint32_t byte) {
     f->crc ^= byte;
     for (int i = 0; i < 2; i++) f->crc = f->crc >> 4 ^ CRC_NIBBLES[f->crc & 15];
     if (byte) f->block[f->size++] = (uint8_t)byte;
@@ -34,7 +35,7 @@ static void put_byte(Frame *f, uint32_t byte) {
 }
 
 /* Returns the seed of the next frame's check. */
-static uint32_t close_frame(Frame *f, uint32_t mask) {
+static uint32_t close_frame(OutFrame *f, uint32_t mask) {
     uint32_t crc = ~f->crc;
     for (int shift = 0; shift < 32; shift += 8) put_byte(f, (crc ^ mask) >> shift & 0xFF);
     int code = f->size;
@@ -44,12 +45,12 @@ static uint32_t close_frame(Frame *f, uint32_t mask) {
     return crc + 1;
 }
 
-static void put_uint(Frame *f, uint64_t value) {
+static void put_uint(OutFrame *f, uint64_t value) {
     for (; value > 0x7F; value >>= 7) put_byte(f, (value & 0x7F) | 0x80);
     put_byte(f, (uint32_t)value);
 }
 
-static void put_number(Frame *f, Number number) {
+static void put_number(OutFrame *f, Number number) {
     Number whole = number;
     for (; whole.exponent > 0 && abs64(whole.digits) < 1000000000; whole.exponent--)
         whole.digits *= 10;
@@ -60,21 +61,12 @@ static void put_number(Frame *f, Number number) {
     if (written) put_uint(f, zigzag(number.exponent));
 }
 
-static const char *text_of(const char *text) { return text ? text : ""; }
-
-/* The C library's string functions are made for speed, and would take a kilobyte of flash. */
-size_t ecgs_text_size(const char *text) {
-    const volatile char *end = text = text_of(text);
-    while (*end) end++;
-    return (size_t)(end - text);
-}
-
 static bool same_text(const char *a, const char *b) {
     for (a = text_of(a), b = text_of(b); *a && *a == *b; a++) b++;
     return *a == *b;
 }
 
-static void put_text(Frame *f, const char *text) {
+static void put_text(OutFrame *f, const char *text) {
     for (size_t i = 0; i < sizeof COMMON_TEXTS / sizeof *COMMON_TEXTS; i++) {
         if (same_text(text, COMMON_TEXTS[i])) {
             put_uint(f, 2 * i);
@@ -86,31 +78,31 @@ static void put_text(Frame *f, const char *text) {
 }
 
 static bool differ(ecgs_decimal a, ecgs_decimal b) {
-    Number x = ecgs_number(a), y = ecgs_number(b);
+    Number x = ecgs_plain_number(a), y = ecgs_plain_number(b);
     return x.digits != y.digits || x.exponent != y.exponent;
 }
 
-static void put_lead(Frame *f, const ecgs_lead *lead, const ecgs_lead *previous) {
+static void put_lead(OutFrame *f, const ecgs_lead *lead, const ecgs_lead *previous) {
     bool name = !same_text(lead->name, previous->name);
     bool unit = !same_text(lead->unit, previous->unit);
     bool gain = differ(lead->gain, previous->gain), bits = lead->bits != previous->bits;
     bool baseline = differ(lead->baseline, previous->baseline);
     put_byte(f, (uint32_t)(name | gain << 1 | baseline << 2 | unit << 3 | bits << 4));
     if (name) put_text(f, lead->name);
-    if (gain) put_number(f, ecgs_number(lead->gain));
-    if (baseline) put_number(f, ecgs_number(lead->baseline));
+    if (gain) put_number(f, ecgs_plain_number(lead->gain));
+    if (baseline) put_number(f, ecgs_plain_number(lead->baseline));
     if (unit) put_text(f, lead->unit);
     if (bits) put_uint(f, lead->bits);
 }
 
-static void put_bound(Frame *f, const ecgs_bound *bound) {
+static void put_bound(OutFrame *f, const ecgs_bound *bound) {
     if (bound->unit == ECGS_NO_BOUND) return;
     Number number = ecgs_bound_number(bound);
     if (bound->unit == ECGS_MICROVOLTS) number.digits = -number.digits;
     put_number(f, number);
 }
 
-static void put_header(Frame *f, const ecgs_config *c) {
+static void put_header(OutFrame *f, const ecgs_config *c) {
     put_uint(f, METHOD_NUMBER);
     put_byte(f, (c->max_rms.unit ? 1u : 0) | (c->max_error.unit ? 2u : 0) | (c->fast ? 4u : 0) |
                     (c->max_wave_error.unit ? 64u : 0));
@@ -118,7 +110,7 @@ static void put_header(Frame *f, const ecgs_config *c) {
     put_bound(f, &c->max_error);
     if (c->fast) put_uint(f, 1);
     put_bound(f, &c->max_wave_error);
-    put_number(f, ecgs_number(c->fs));
+    put_number(f, ecgs_plain_number(c->fs));
     put_uint(f, c->segment_samples);
     put_uint(f, (uint32_t)(c->lead_count - 1) << 2 | c->time_kind);
     if (c->time_kind != ECGS_NO_TIME) put_uint(f, zigzag(c->start_us));
@@ -143,7 +135,7 @@ bool ecgs_next_run(Gaps gaps, int lead, size_t *at, ecgs_gap *run) {
     return run->length > 0;
 }
 
-static void put_runs(Frame *f, Gaps gaps, int lead) {
+static void put_runs(OutFrame *f, Gaps gaps, int lead) {
     ecgs_gap run, other;
     size_t at = 0, other_at = 0, count = 0;
     bool same = lead > 0;
@@ -160,8 +152,8 @@ static void put_runs(Frame *f, Gaps gaps, int lead) {
 }
 
 void ecgs_write_segment(Encoder *e, bool restart, int32_t length, Gaps gaps, int32_t size) {
-    uint32_t flags = (length < e->longest ? SHORT_FLAG : 0) | (gaps.count ? GAPS_FLAG : 0);
-    Frame f = open_frame(e, restart ? 0 : e->crc);
+    uint32_t flags = (length < e->stream.longest ? SHORT_FLAG : 0) | (gaps.count ? GAPS_FLAG : 0);
+    OutFrame f = open_frame(e, restart ? 0 : e->crc);
     if (e->segments == 0) {
         e->write(e->user, PREAMBLE, sizeof PREAMBLE - 1);
         send_zero(e);
@@ -173,13 +165,14 @@ void ecgs_write_segment(Encoder *e, bool restart, int32_t length, Gaps gaps, int
     }
     if (restart || flags) put_byte(&f, flags);
     if (flags & SHORT_FLAG) put_uint(&f, (uint64_t)length);
-    for (int lead = 0; gaps.count && lead < lead_count(e); lead++) put_runs(&f, gaps, lead);
-    for (int32_t i = 0; i < size; i++) put_byte(&f, e->payload[i]);
+    for (int lead = 0; gaps.count && lead < lead_count(&e->stream); lead++)
+        put_runs(&f, gaps, lead);
+    for (int32_t i = 0; i < size; i++) put_byte(&f, e->stream.payload[i]);
     e->crc = close_frame(&f, flags && !restart ? FLAGGED_CHECK_MASK : 0);
 }
 
 void ecgs_write_end(Encoder *e) {
-    Frame f = open_frame(e, 0);
+    OutFrame f = open_frame(e, 0);
     send_zero(e);
     put_byte(&f, END_RECORD);
     put_uint(&f, e->samples);

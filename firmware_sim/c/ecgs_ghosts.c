@@ -1,8 +1,8 @@
 /* The guard against waves that a template draws and the heart did not make. */
-#include "ecgs_state.h"
+#include "ecgs_ghosts.h"
 
-static bool is_ghost(const Encoder *e, const Lead *lead, int32_t first, int32_t stop) {
-    const int32_t *drawn_q4 = e->signal, *decoded = e->scratch;
+static bool is_ghost(const Stream *s, const Lead *lead, int32_t first, int32_t stop) {
+    const int32_t *drawn_q4 = s->signal, *decoded = s->scratch;
     const ecgs_sample *original = lead->piece;
     int shift = max32(bit_length32((uint32_t)lead->max_error) - GHOST_SCALE_BITS, 0);
     int32_t lowest_q4 = INT32_MAX, highest_q4 = INT32_MIN;
@@ -27,15 +27,15 @@ static bool is_ghost(const Encoder *e, const Lead *lead, int32_t first, int32_t 
     return GHOST_REAL_PARTS * real < energy && energy < GHOST_ADDED_PARTS * added;
 }
 
-/* The prediction is in e->signal, and the decoded samples in e->scratch. */
-bool ecgs_has_ghost(const Encoder *e, const Lead *lead) {
+/* The prediction is in s->signal, and the decoded samples in s->scratch. */
+bool ecgs_has_ghost(const Stream *s, const Lead *lead) {
     if (lead->allowance < NO_LIMIT || lead->max_error >= MAX_GUARDED_ERROR) return false;
-    int32_t rate = e->rate, waves[2][2] = {{-(rate * P_START_MS / 1000), -(rate / P_END_DIVISOR)},
+    int32_t rate = s->rate, waves[2][2] = {{-(rate * P_START_MS / 1000), -(rate / P_END_DIVISOR)},
                                            {rate * T_START_MS / 1000, rate * T_END_MS / 1000}};
-    for (int32_t i = 0; i < 2 * e->track->beat_count; i++) {
-        int32_t peak = e->beats[i >> 1].position >> 2, first = max32(peak + waves[i & 1][0], 0);
+    for (int32_t i = 0; i < 2 * s->track->beat_count; i++) {
+        int32_t peak = s->beats[i >> 1].position >> 2, first = max32(peak + waves[i & 1][0], 0);
         int32_t stop = min32(peak + waves[i & 1][1], lead->count);
-        if (stop - first > rate * LEAST_GHOST_MS / 1000 && is_ghost(e, lead, first, stop))
+        if (stop - first > rate * LEAST_GHOST_MS / 1000 && is_ghost(s, lead, first, stop))
             return true;
     }
     return false;

@@ -12,6 +12,9 @@ int32_t ecgs_clamp(int64_t value, int32_t limit) {
     return clamp32((int32_t)value, -limit, limit);
 }
 
+#if UINTPTR_MAX > UINT32_MAX || defined(__wasm__)
+INLINE uint64_t divided(uint64_t above, uint64_t below) { return above / below; }
+#else
 /* Long division, by bytes if the divisor allows. It is far smaller than a compiler's own. */
 APART uint64_t divided(uint64_t above, uint64_t below) {
     if (below >> 24) {
@@ -29,6 +32,7 @@ APART uint64_t divided(uint64_t above, uint64_t below) {
     }
     return above;
 }
+#endif
 
 int64_t ecgs_floor_div(int64_t numerator, int64_t denominator) {
     uint64_t above = (uint64_t)(numerator < 0 ? ~numerator : numerator);

@@ -1,5 +1,7 @@
 /* The 9/7 wavelet by lifting, in place: the details of level k lie at odd multiples of 2^k. */
-#include "ecgs_state.h"
+#include "ecgs_lifting.h"
+
+#include "ecgs_bands.h"
 
 static const int32_t FACTORS_Q16[4] = {PREDICT_1_Q16, UPDATE_1_Q16, PREDICT_2_Q16, UPDATE_2_Q16};
 

@@ -1,92 +1,13 @@
-/* The search for beats on one guide lead, and the choice of each one's slot, position and gain. */
+/* The choice of each beat's slot, position and gain, on the guide lead. */
+#include "ecgs_match.h"
+
+#include "ecgs_detect.h"
+#include "ecgs_learn.h"
 #include "ecgs_pairs.h"
-#include "ecgs_state.h"
+#include "ecgs_templates.h"
+#include "ecgs_track.h"
 
 #define NEVER (1 << 30)
-
-/* While beats are sought, e->scratch holds a QRS or a drawn beat, and after it the steepness. */
-static int32_t *steepness_row(const Encoder *e) { return e->scratch + beat_length(e->rate); }
-
-/* The smoothed steepness of each block of e->signal. Returns the number of blocks. */
-static int32_t envelope(const Encoder *e, int32_t *out) {
-    int32_t size = block_size(e->rate), count = e->track->length / size, last = 0;
-    int32_t d0 = 0, d1 = 0, d2 = 0, d3 = 0, d4 = 0; /* the last changes from block to block */
-    const int32_t *signal_q4 = e->signal;
-    for (int32_t block = 0; block < count + 3; block++) {
-        int32_t d5 = 0;
-        if (block < count) {
-            const int32_t *stop = signal_q4 + size;
-            Wide total = 0;
-            do total += *signal_q4++;
-            while (signal_q4 != stop);
-            int32_t mean = (int32_t)(total >> bit_length32((uint32_t)size));
-            d5 = block ? abs32(mean - last) : 0;
-            last = mean;
-        }
-        if (block >= 3)
-            out[block - 3] = (int32_t)((SMOOTH_NEAR_Q4 * (Wide)(d2 + d3) +
-                                        SMOOTH_FURTHER_Q4 * (Wide)(d1 + d4) + (d0 + d5)) >>
-                                       4);
-        d0 = d1, d1 = d2, d2 = d3, d3 = d4, d4 = d5;
-    }
-    return count;
-}
-
-static int64_t peakedness(const Encoder *e) {
-    int32_t *steepness = steepness_row(e), count = envelope(e, steepness), highest = 0;
-    int64_t total = 0;
-    for (int32_t i = 0; i < count; i++) {
-        highest = max32(highest, steepness[i]);
-        total += steepness[i];
-    }
-    return ecgs_floor_div((int64_t)highest * 16 * count, total + STEEPNESS_FLOOR * count + 1);
-}
-
-/* Returns how many leads have templates. */
-int ecgs_choose_guide(Encoder *e) {
-    int candidates = 0;
-    int64_t clearest = -1;
-    if (MOST_LEADS == 1) return 1;
-    EACH_LEAD(e, lead) candidates += lead->tracked && !is_derived(lead);
-    if (e->track->guide >= 0 && e->leads[e->track->guide].tracked) return candidates;
-    e->track->threshold = 0;
-    EACH_LEAD(e, lead) {
-        if (!lead->tracked || is_derived(lead)) continue;
-        if (candidates > 1) ecgs_load(lead, 4, e->signal);
-        int64_t clarity = candidates > 1 ? peakedness(e) : 0;
-        if (clarity > clearest) {
-            clearest = clarity;
-            e->track->guide = index_of(lead);
-        }
-    }
-    return candidates;
-}
-
-static int32_t next_peak(Encoder *e, const int32_t *steepness, int32_t count, int32_t at,
-                         int32_t last) {
-    int32_t rest = e->rate / (REST_DIVISOR * block_size(e->rate));
-    int64_t *threshold = &e->track->threshold;
-    if (*threshold == 0)
-        for (int32_t i = 0; i < count; i++)
-            *threshold = max64(*threshold, (int64_t)steepness[i] * FIRST_THRESHOLD_Q8);
-    for (; at < count; at++) {
-        *threshold -= at - last < OVERDUE_RESTS * rest ? *threshold >> THRESHOLD_DECAY_RATE
-                                                       : *threshold >> OVERDUE_DECAY_RATE;
-        int64_t height = (int64_t)steepness[at] << 8;
-        int64_t needed = at - last < T_WAVE_RESTS * rest - T_WAVE_LESS_BLOCKS
-                             ? *threshold >> T_WAVE_SHARE_SHIFT
-                             : *threshold * QRS_SHARE_Q5 >> 5;
-        if (height <= needed || at - last < rest) continue;
-        int32_t near = max32(max32(at - rest, last + rest), 0), stop = min32(at + rest + 1, count);
-        while (near < stop && steepness[near] <= steepness[at]) near++;
-        if (near < stop) continue;
-        *threshold +=
-            ecgs_floor_div(min64(height, MAX_THRESHOLD_RISE * *threshold + 256) - *threshold,
-                           THRESHOLD_MEMORY_BEATS);
-        return at;
-    }
-    return -1;
-}
 
 /* A QRS at a slot's scale. Its first `narrow_count` values are also in `narrow`. */
 typedef struct {
@@ -236,10 +157,10 @@ APART int32_t halve(int32_t *sums, int32_t pairs, uint64_t scale_q24) {
     return bits_q8;
 }
 
-/* Roughly the bits that the signal less the drawing in e->scratch would take. */
-APART int32_t cost_q8(const Encoder *e, const int32_t *signal_q4, int32_t length,
+/* Roughly the bits that the signal less the drawing in s->scratch would take. */
+APART int32_t cost_q8(const Stream *s, const int32_t *signal_q4, int32_t length,
                       const Scale *scale) {
-    int32_t size = scale->size, shift = scale->shift, count = length / size, *sums = e->scratch,
+    int32_t size = scale->size, shift = scale->shift, count = length / size, *sums = s->scratch,
             bits_q8 = 0;
     const int32_t *drawn_q4 = sums, *end = sums + count;
     if (count < 2) return 0;
@@ -260,124 +181,145 @@ APART int32_t cost_q8(const Encoder *e, const int32_t *signal_q4, int32_t length
         } while (sums != end);
     }
     for (int level = 0; level < HAAR_LEVELS && (count >>= 1); level++)
-        bits_q8 += halve(e->scratch, count, (uint64_t)scale->scales_q24[level]);
+        bits_q8 += halve(s->scratch, count, (uint64_t)scale->scales_q24[level]);
     return bits_q8;
 }
 
-static int free_slot(const Encoder *e) {
+static int free_slot(const Stream *s) {
     int32_t slot = 0, oldest = INT32_MAX;
     for (int candidate = 0; candidate < SLOTS; candidate++) {
-        int32_t age = e->track->last_used[candidate] +
-                      (e->track->uses[candidate] > RECURRING_USES ? RECURRING_GRACE_BEATS : 0);
+        int32_t age = s->track->last_used[candidate] +
+                      (s->track->uses[candidate] > RECURRING_USES ? RECURRING_GRACE_BEATS : 0);
         if (age < oldest) slot = candidate, oldest = age;
     }
-    for (int32_t i = 0; i < e->track->beat_count; i++)
-        if (e->beats[i].slot == slot) return -1;
+    for (int32_t i = 0; i < s->track->beat_count; i++)
+        if (s->beats[i].slot == slot) return -1;
     return slot;
 }
 
 /* The position and gain at which a slot's ideal fits the QRS near `peak`. */
-static Beat fit_beat(const Encoder *e, int8_t slot, int32_t peak, int64_t step_q4) {
-    const Lead *lead = guide_of(e);
-    int32_t first = max32(peak - qrs_reach(e->rate), 0), lag = 0;
+static Beat fit_beat(const Stream *s, int8_t slot, int32_t peak, int64_t step_q4) {
+    const Lead *lead = guide_of(s);
+    int32_t first = max32(peak - qrs_reach(s->rate), 0), lag = 0;
     int shift = lead->ideal_shifts[slot], gain = 0;
-    const int16_t *ideal = lead->ideals + slot * e->width + MARGIN + e->lead_in + first - peak;
+    const int16_t *ideal = lead->ideals + slot * s->width + MARGIN + s->lead_in + first - peak;
     Window window;
-    window.values = e->scratch;
-    window.count = min32(peak + qrs_reach(e->rate) + 1, e->track->length) - first;
-    fill_window(&window, e->signal + first, shift);
-    int32_t position = 4 * peak + align(e->rate, &window, ideal, &lag);
-    if (e->wants_gains)
-        gain = fit_gain(window.values, window.count, ideal - lag, e->track->gains[slot] / 2,
+    window.values = s->scratch;
+    window.count = min32(peak + qrs_reach(s->rate) + 1, s->track->length) - first;
+    fill_window(&window, s->signal + first, shift);
+    int32_t position = 4 * peak + align(s->rate, &window, ideal, &lag);
+    if (s->wants_gains)
+        gain = fit_gain(window.values, window.count, ideal - lag, s->track->gains[slot] / 2,
                         min64(step_q4 >> shift, MAX_GAIN_STEP));
     return (Beat){position, position, slot, (int8_t)gain, false};
 }
 
-static void add_beat(Encoder *e, int32_t peak, const Scale *scale) {
-    Track *t = e->track;
-    const Lead *lead = guide_of(e);
-    const Beat *last = t->beat_count ? &e->beats[t->beat_count - 1] : NULL;
-    int32_t rate = e->rate, first = max32(peak - rate * BEAT_BEFORE_MS / 1000, 0), best_q8 = NEVER,
-            least_q8 = NEVER;
-    int32_t length =
-        min32(peak + rate * BEAT_AFTER_NUMERATOR / BEAT_AFTER_DIVISOR, t->length) - first;
-    Beat beat = {.slot = -1};
-    bool usual = false;
-    for (int turn = 0; turn < SLOTS && !usual; turn++) {
-        int8_t slot = (int8_t)(((last ? last->slot : t->slot) + turn) % SLOTS);
+/* A peak that may be a beat, and the shape that suits it best so far. */
+typedef struct {
+    int32_t peak;
+    int32_t first, length; /* the samples on which shapes are compared */
+    Beat beat;             /* its slot is -1 if there is no shape */
+    int32_t bits_q8;       /* roughly what the samples take with that shape */
+} Candidate;
+
+/* Tries the known shapes, until one costs no more than it usually does. Says whether one did. */
+static bool match_shapes(const Stream *s, Candidate *c, const Scale *scale, int first_slot) {
+    const Track *t = s->track;
+    const Lead *lead = guide_of(s);
+    int32_t least_q8 = NEVER;
+    for (int turn = 0; turn < SLOTS; turn++) {
+        int8_t slot = (int8_t)((first_slot + turn) % SLOTS);
         if (lead->ideal_shifts[slot] == EMPTY) continue;
-        Beat tried = fit_beat(e, slot, peak, scale->step_q4);
-        clear(e->scratch, length);
-        ecgs_draw(e, lead->ideals + slot * e->width, lead->ideal_shifts[slot],
-                  tried.position - 4 * first, tried.gain, 1, e->scratch, length);
-        int32_t bits_q8 = cost_q8(e, e->signal + first, length, scale);
+        Beat tried = fit_beat(s, slot, c->peak, scale->step_q4);
+        clear(s->scratch, c->length);
+        ecgs_draw(s, lead->ideals + slot * s->width, lead->ideal_shifts[slot],
+                  tried.position - 4 * c->first, tried.gain, 1, s->scratch, c->length);
+        int32_t bits_q8 = cost_q8(s, s->signal + c->first, c->length, scale);
         int32_t rarity_q8 = ecgs_log2_q8(t->clock) - ecgs_log2_q8(t->uses[slot]);
         int32_t total_q8 =
             bits_q8 + (rarity_q8 >> RARITY_SHARE_SHIFT) + (turn ? SLOT_CHANGE_BITS_Q8 : 0);
-        if (total_q8 < least_q8) beat = tried, best_q8 = bits_q8, least_q8 = total_q8;
-        usual =
-            bits_q8 < t->usual_cost[slot] + USUAL_MARGIN_BITS_Q8 && rarity_q8 < COMMON_RARITY_Q8;
+        if (total_q8 < least_q8) c->beat = tried, c->bits_q8 = bits_q8, least_q8 = total_q8;
+        if (bits_q8 < t->usual_cost[slot] + USUAL_MARGIN_BITS_Q8 && rarity_q8 < COMMON_RARITY_Q8)
+            return true;
     }
-    if (!usual || best_q8 < CHEAP_MATCH_BITS_Q8) {
-        clear(e->scratch, length);
-        int32_t own_q8 = cost_q8(e, e->signal + first, length, scale);
-        if (own_q8 < FAINT_BEAT_BITS_Q8 && best_q8 > own_q8 - LEAST_SAVING_BITS_Q8) return;
-        bool unlike = beat.slot < 0 || best_q8 > t->usual_cost[beat.slot] +
-                                                     own_q8 * UNLIKE_TENTHS / 10 +
-                                                     UNLIKE_MARGIN_BITS_Q8;
-        int slot = unlike && peak + rate / NEW_SHAPE_ROOM_DIVISOR < t->length ? free_slot(e) : -1;
-        if (slot >= 0) {
-            best_q8 =
-                beat.slot < 0
-                    ? own_q8 >> FIRST_COST_SHIFT
-                    : min32(t->usual_cost[beat.slot] * NEW_COST_NUMERATOR / NEW_COST_DENOMINATOR,
-                            best_q8);
-            beat = (Beat){4 * peak, 4 * peak, (int8_t)slot, 0, true};
-            t->uses[slot] = 0;
-            EACH_LEAD(e, other) other->ideal_shifts[slot] = EMPTY;
-            ecgs_seed_ideal(e, slot, peak);
-        }
-    }
-    if (beat.slot < 0 ||
-        (last && beat.found - last->found < rate * CROWDED_S_Q5 / 8 && !beat.fresh))
-        return;
+    return false;
+}
+
+/* Gives a beat that is unlike its best shape a slot of its own. It takes `own_q8` with no shape. */
+static void offer_fresh_slot(Stream *s, Candidate *c, int32_t own_q8) {
+    Track *t = s->track;
+    bool unlike = c->beat.slot < 0 || c->bits_q8 > t->usual_cost[c->beat.slot] +
+                                                       own_q8 * UNLIKE_TENTHS / 10 +
+                                                       UNLIKE_MARGIN_BITS_Q8;
+    int slot = unlike && c->peak + s->rate / NEW_SHAPE_ROOM_DIVISOR < t->length ? free_slot(s) : -1;
+    if (slot < 0) return;
+    c->bits_q8 =
+        c->beat.slot < 0
+            ? own_q8 >> FIRST_COST_SHIFT
+            : min32(t->usual_cost[c->beat.slot] * NEW_COST_NUMERATOR / NEW_COST_DENOMINATOR,
+                    c->bits_q8);
+    c->beat = (Beat){4 * c->peak, 4 * c->peak, (int8_t)slot, 0, true};
+    t->uses[slot] = 0;
+    EACH_LEAD(s, other) other->ideal_shifts[slot] = EMPTY;
+    ecgs_seed_ideal(s, slot, c->peak);
+}
+
+static void list_beat(Stream *s, Beat beat, int32_t bits_q8) {
+    Track *t = s->track;
     t->last_used[beat.slot] = ++t->clock;
     int32_t memory = min32(++t->uses[beat.slot], COST_MEMORY_BEATS);
-    t->usual_cost[beat.slot] += (int32_t)ecgs_floor_div(best_q8 - t->usual_cost[beat.slot], memory);
-    e->beats[t->beat_count++] = beat;
+    t->usual_cost[beat.slot] += (int32_t)ecgs_floor_div(bits_q8 - t->usual_cost[beat.slot], memory);
+    s->beats[t->beat_count++] = beat;
 }
 
-/* Lists the beats of the guide lead, which e->signal holds. */
-void ecgs_find_beats(Encoder *e, int64_t step_q4) {
-    const Track *t = e->track;
-    int32_t size = block_size(e->rate), *steepness = steepness_row(e),
-            count = envelope(e, steepness);
-    Scale scale = scale_for(e->rate, step_q4);
-    for (int32_t block = 0; t->beat_count < e->max_beats; block++) {
-        int32_t last = t->clock ? -e->rate : -(e->rate / size);
+static void add_beat(Stream *s, int32_t peak, const Scale *scale) {
+    const Track *t = s->track;
+    const Beat *last = t->beat_count ? &s->beats[t->beat_count - 1] : NULL;
+    int32_t rate = s->rate, first = max32(peak - rate * BEAT_BEFORE_MS / 1000, 0);
+    int32_t stop = min32(peak + rate * BEAT_AFTER_NUMERATOR / BEAT_AFTER_DIVISOR, t->length);
+    Candidate c = {peak, first, stop - first, {.slot = -1}, NEVER};
+    if (!match_shapes(s, &c, scale, last ? last->slot : t->slot) ||
+        c.bits_q8 < CHEAP_MATCH_BITS_Q8) {
+        clear(s->scratch, c.length);
+        int32_t own_q8 = cost_q8(s, s->signal + first, c.length, scale);
+        if (own_q8 < FAINT_BEAT_BITS_Q8 && c.bits_q8 > own_q8 - LEAST_SAVING_BITS_Q8) return;
+        offer_fresh_slot(s, &c, own_q8);
+    }
+    bool crowded = last && c.beat.found - last->found < rate * CROWDED_S_Q5 / 8 && !c.beat.fresh;
+    if (c.beat.slot >= 0 && !crowded) list_beat(s, c.beat, c.bits_q8);
+}
+
+/* Lists the beats of the guide lead, which s->signal holds. */
+void ecgs_find_beats(Stream *s, int64_t step_q4) {
+    const Track *t = s->track;
+    int32_t size = block_size(s->rate), *steepness = steepness_row(s),
+            count = ecgs_envelope(s, steepness);
+    Scale scale = scale_for(s->rate, step_q4);
+    for (int32_t block = 0; t->beat_count < s->max_beats; block++) {
+        int32_t last = t->clock ? -s->rate : -(s->rate / size);
         if (t->beat_count)
             last =
-                (int32_t)ecgs_floor_div((e->beats[t->beat_count - 1].found >> 2) + size - 1, size);
-        block = next_peak(e, steepness, count, block, last);
+                (int32_t)ecgs_floor_div((s->beats[t->beat_count - 1].found >> 2) + size - 1, size);
+        block = ecgs_next_peak(s, steepness, count, block, last);
         if (block < 0) return;
-        add_beat(e, block * size + size / 2, &scale);
+        add_beat(s, block * size + size / 2, &scale);
     }
 }
 
-int ecgs_choose_grid(const Encoder *e, int64_t step_q4, int leads) {
-    const Track *t = e->track;
-    const Lead *lead = guide_of(e);
+int ecgs_choose_grid(const Stream *s, int64_t step_q4, int leads) {
+    const Track *t = s->track;
+    const Lead *lead = guide_of(s);
     int slot = 0, grid = 1;
     for (int candidate = 1; candidate < SLOTS; candidate++)
         if (t->uses[candidate] > t->uses[slot]) slot = candidate;
     if (lead->ideal_shifts[slot] == EMPTY) return t->grid;
-    const int16_t *values = lead->ideals + slot * e->width + MARGIN + e->lead_in;
+    const int16_t *values = lead->ideals + slot * s->width + MARGIN + s->lead_in;
     int64_t energy = 1;
-    for (int32_t i = -qrs_reach(e->rate); i < qrs_reach(e->rate); i++)
+    for (int32_t i = -qrs_reach(s->rate); i < qrs_reach(s->rate); i++)
         energy += (int64_t)(values[i + 1] - values[i]) * (values[i + 1] - values[i]);
     int64_t ratio_q4 = ecgs_floor_div(step_q4 * GRID_STEPS_Q4 >> lead->ideal_shifts[slot],
                                       ecgs_square_root(energy * min32(leads, GRID_LEADS)));
-    int32_t wanted_q4 = (int32_t)min64(ratio_q4, e->rate * 16 / COARSEST_GRID_DIVISOR),
+    int32_t wanted_q4 = (int32_t)min64(ratio_q4, s->rate * 16 / COARSEST_GRID_DIVISOR),
             now = 3 * 16 * grid_size(t->grid);
     if (GRID_LOW_THIRDS * wanted_q4 <= now && now <= GRID_HIGH_THIRDS * wanted_q4 && t->carried)
         return t->grid;

@@ -1,8 +1,12 @@
 /* The choice of levels, and a quick estimate of the error that a step would leave. */
-#include "ecgs_state.h"
+#include "ecgs_quantise.h"
 
-static int32_t cost_q8(const Encoder *e, int model, bool bit) {
-    return (16 << 8) - ecgs_log2_q8(bit ? 0x10000 - e->models[model] : e->models[model]);
+#include "ecgs_bands.h"
+#include "ecgs_coder.h"
+#include "ecgs_interleaved.h"
+
+static int32_t decision_bits_q8(const Stream *s, int model, bool bit) {
+    return (16 << 8) - ecgs_log2_q8(bit ? 0x10000 - s->models[model] : s->models[model]);
 }
 
 static void clear_band(const Grid *grid, const Band *band, int32_t *levels) {
@@ -10,11 +14,11 @@ static void clear_band(const Grid *grid, const Band *band, int32_t *levels) {
     for (int32_t at = band->first; at < length; at += stride) levels[at] = 0;
 }
 
-static int64_t quantise_band(const Encoder *e, const Grid *grid, const Band *band,
+static int64_t quantise_band(const Stream *s, const Grid *grid, const Band *band,
                              const Context *context, int price_q8, int32_t *levels) {
     int64_t carried = 0, removed_q8 = 0, spent_q8 = 0, half_step = band->step_q12 >> 9;
     for (int32_t i = 0, at = band->first; i < band->count; i++, at += band->stride) {
-        int64_t value = e->coefficients[at] - carried;
+        int64_t value = s->coefficients[at] - carried;
         levels[at] = 0;
         if (abs64(value) <= half_step) continue;
         int64_t exact_q8 = ecgs_floor_div(abs64(value) << 16, band->step_q12);
@@ -26,7 +30,8 @@ static int64_t quantise_band(const Encoder *e, const Grid *grid, const Band *ban
                     context->weights[back] * context_size(levels[at - back * band->stride]);
             if (expected_q10 < 1 << MODELLED_BITS) { /* above that, low bits are sent plainly */
                 int model = ecgs_first_model(context->table, expected_q10) + size - 1;
-                extra_q8 = cost_q8(e, model, 1) + cost_q8(e, model + 1, 0) - cost_q8(e, model, 0);
+                extra_q8 = decision_bits_q8(s, model, 1) + decision_bits_q8(s, model + 1, 0) -
+                           decision_bits_q8(s, model, 0);
                 extra_q8 += size == 1 ? 256 : 0;
                 size -= (2 * ((int32_t)exact_q8 - (size << 8)) + 256) * 256 < price_q8 * extra_q8;
             }
@@ -59,40 +64,40 @@ static void round_band(const Grid *grid, const Band *band, int price_q8, const i
     }
 }
 
-/* Chooses levels for e->coefficients, which they may replace. Returns the error removed. */
-int64_t ecgs_quantise(const Encoder *e, const Lead *lead, const Grid *grid, int price_q8,
+/* Chooses levels for s->coefficients, which they may replace. Returns the error removed. */
+int64_t ecgs_quantise(const Stream *s, const Lead *lead, const Grid *grid, int price_q8,
                       int32_t *levels) {
     int64_t removed_q8 = 0;
     for (int index = 0; index <= grid->levels; index++) {
-        Band band = ecgs_band(e, grid, index);
+        Band band = ecgs_band(s, grid, index);
         int32_t peak = 0;
         int own_price_q8 = grid->peak < 0 && band.code < grid->step_code ? WAVE_PRICE_Q8 : price_q8;
         for (int32_t at = band.first; at < grid->length; at += band.stride)
-            peak = max32(peak, abs32(e->coefficients[at]));
+            peak = max32(peak, abs32(s->coefficients[at]));
         if (index && peak <= band.step_q12 >> 9) {
             clear_band(grid, &band, levels);
-        } else if (index && e->fast && peak < band.step_q12 << 1) {
-            round_band(grid, &band, own_price_q8, e->coefficients, levels);
+        } else if (index && s->fast && peak < band.step_q12 << 1) {
+            round_band(grid, &band, own_price_q8, s->coefficients, levels);
         } else {
             Context context;
-            ecgs_open_context(e, lead, grid, index, levels, &context);
-            removed_q8 += quantise_band(e, grid, &band, &context, own_price_q8, levels);
+            ecgs_open_context(s, lead, grid, &band, index, levels, &context);
+            removed_q8 += quantise_band(s, grid, &band, &context, own_price_q8, levels);
         }
     }
     return removed_q8;
 }
 
-int32_t ecgs_estimated_error_q8(const Encoder *e, const Grid *grid) {
+int32_t ecgs_estimated_error_q8(const Stream *s, const Grid *grid) {
     int64_t total_q8 = 0;
     for (int index = 0; index <= grid->levels; index++) {
-        Band band = ecgs_band(e, grid, index);
+        Band band = ecgs_band(s, grid, index);
         int shift = max32(ecgs_bit_length((uint64_t)band.step_q12) - 16, 0);
         uint32_t unit = (uint32_t)(band.step_q12 >> shift);
         uint32_t dead_zone = unit * ESTIMATE_DEAD_ZONE_Q2 >> 10,
                  kept = unit * unit / ESTIMATE_KEPT_PARTS >> 16;
         int64_t squares = 0;
         for (int32_t at = band.first; at < grid->length; at += band.stride) {
-            uint32_t size = (uint32_t)abs32(e->coefficients[at]) >> shift;
+            uint32_t size = (uint32_t)abs32(s->coefficients[at]) >> shift;
             squares += size < dead_zone ? size * size : kept;
         }
         int64_t own_q8 = ecgs_floor_div(ecgs_floor_div(squares << 24, unit), unit);

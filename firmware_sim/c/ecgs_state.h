@@ -1,4 +1,4 @@
-/* Private: the encoder's state, and what its files ask of each other.
+/* Private: the state of the codec, which the encoder and the decoder keep alike.
  *
  * The names follow ecgstream/kernels/beat, which gives the reasons for the method and, in
  * constants.py, for each constant. Other comments on the C say where it differs in order to save
@@ -85,7 +85,7 @@ typedef struct {
 } Fit;
 
 typedef struct {
-    uint32_t low;   /* the bottom of the range; for plain bits, those of the last byte */
+    uint32_t low;   /* the bottom of the range, or the code less that; or the last plain bits */
     uint32_t width; /* of the range; for plain bits, how many `low` holds */
     int32_t at;     /* the next byte of `data` */
 } Coder;
@@ -117,27 +117,25 @@ typedef struct {
     int64_t threshold;                    /* the detector's running height of a QRS, in Q8 */
 } Track;
 
-typedef struct ecgs_encoder {
+/* What payloads are coded with. The decoder leaves the fields that serve only a search at zero. */
+typedef struct {
     bool learning;    /* false in a trial, which counts bits and adapts nothing */
-    bool failed;      /* a value was out of range, so the samples will be packed */
+    bool failed;      /* a value was out of range: the samples are packed, or the payload unsound */
     bool fast;        /* the configuration's effort */
     bool exact;       /* whether every lead is lossless */
     bool waves;       /* whether the stream has a wave bound, and so wave steps and patches */
     bool wants_gains; /* whether matching fits a gain to each beat */
-    bool short_seen;  /* a short segment was written, so no other may follow */
-    bool finished;    /* the end of the stream was written */
-    volatile bool restart_next; /* set by ecgs_restart, perhaps from an interrupt */
-    uint8_t mode;               /* of the last payload; a change of mode resets the state */
-    uint8_t chosen_mode;        /* for the segments up to the next restart point */
+    bool has_avx2;    /* whether the loops of ecgs_vectors.h may use it */
+    uint8_t mode;     /* of the last payload; a change of mode resets the state */
 
     Coder coder;          /* the arithmetic coder, or the writer of plain bits */
-    uint8_t *data;        /* the part of the payload that the coder may write */
+    uint8_t *data;        /* the part of the payload that is the coder's */
     uint8_t *payload;     /* this segment's bytes, before they are framed */
     int32_t room;         /* the size of `data` */
     int32_t payload_room; /* the size of `payload` */
     uint16_t *models;     /* each decision's probability of a zero, in Q16; NULL for RICE */
 
-    int32_t rate;       /* in whole Hz */
+    int32_t rate;       /* in whole Hz: of the lead at hand, or for beats of the fastest */
     int32_t window;     /* the samples over which the wave error is a mean */
     int32_t lead_in;    /* the samples of a template before its R peak */
     int32_t span;       /* the samples of a template; 0 if there are none */
@@ -155,26 +153,16 @@ typedef struct ecgs_encoder {
     int32_t *scratch;      /* levels, then the samples rebuilt from them, and much else */
     int16_t *spreads;      /* of PREDICTIVE's templates, in the place of `coefficients` */
     int32_t *earlier[2];   /* DECODED and RESIDUAL of the last leads */
-
-    const ecgs_config *config; /* the caller's */
-    ecgs_write *write;         /* takes the stream's bytes */
-    void *user;                /* the first argument of `write` */
-    uint64_t segments;         /* written so far */
-    uint64_t samples;          /* of one lead in those segments, with its gaps */
-    uint32_t crc;              /* the running check of the frame being written */
-    uint32_t until_restart;    /* the segments before the next regular restart point */
-} Encoder;
+} Stream;
 
 /* Through these, a build for one lead sheds the code for more. */
-INLINE int lead_count(const Encoder *e) { return MOST_LEADS > 1 ? e->lead_count : 1; }
+INLINE int lead_count(const Stream *s) { return MOST_LEADS > 1 ? s->lead_count : 1; }
 INLINE int index_of(const Lead *lead) { return MOST_LEADS > 1 ? lead->index : 0; }
 INLINE bool is_derived(const Lead *lead) { return MOST_LEADS > 1 && lead->derived; }
-INLINE Lead *guide_of(const Encoder *e) {
-    return e->leads + (MOST_LEADS > 1 ? e->track->guide : 0);
-}
+INLINE Lead *guide_of(const Stream *s) { return s->leads + (MOST_LEADS > 1 ? s->track->guide : 0); }
 
-#define EACH_LEAD(e, lead) \
-    for (Lead *lead = (e)->leads, *after = lead + lead_count(e); lead != after; lead++)
+#define EACH_LEAD(s, lead) \
+    for (Lead *lead = (s)->leads, *after = lead + lead_count(s); lead != after; lead++)
 
 static inline void clear(int32_t *values, int32_t count) {
     memset(values, 0, (size_t)count * sizeof *values);
@@ -183,228 +171,5 @@ static inline void clear(int32_t *values, int32_t count) {
 static inline void copy(const int32_t *source, int32_t *target, int32_t count) {
     for (int32_t i = 0; i < count; i++) target[i] = source[i];
 }
-
-/* ecgs_setup.c */
-typedef struct {
-    int64_t digits; /* with no trailing zeros */
-    int exponent;   /* the power of ten that they are multiplied by */
-} Number;
-Number ecgs_number(ecgs_decimal decimal);
-Number ecgs_bound_number(const ecgs_bound *bound);
-const ecgs_lead *ecgs_description(const ecgs_config *config, int index);
-
-/* ecgs_frames.c */
-typedef struct {
-    const ecgs_gap *list; /* the caller's gaps in this segment */
-    size_t count;         /* how many there are */
-} Gaps;
-size_t ecgs_text_size(const char *text);
-bool ecgs_next_run(Gaps gaps, int lead, size_t *at, ecgs_gap *run);
-void ecgs_write_segment(Encoder *e, bool restart, int32_t length, Gaps gaps, int32_t size);
-void ecgs_write_end(Encoder *e);
-
-/* ecgs_segment.c */
-int32_t ecgs_run(Encoder *e, int mode, bool restart);
-void ecgs_load(const Lead *lead, int shift, int32_t *out);
-
-/* ecgs_coder.c */
-void ecgs_start_code(Encoder *e);
-int32_t ecgs_finish_code(Encoder *e);
-void ecgs_put_bit(Encoder *e, int model, bool bit, int rate);
-void ecgs_put_plain(Encoder *e, uint32_t value, int count);
-int ecgs_first_model(int table, int32_t expected_q10);
-void ecgs_put_unsigned(Encoder *e, int table, int32_t expected_q10, int32_t value);
-void ecgs_put_sample(Encoder *e, int32_t units, int32_t expected_q10, int more_plain_bits);
-void ecgs_put_signed(Encoder *e, int table, int32_t expected_q10, int32_t value);
-int64_t ecgs_put_large(Encoder *e, uint64_t value);
-Coder ecgs_begin_trial(Encoder *e);
-int64_t ecgs_end_trial(Encoder *e, Coder before);
-void ecgs_put_bits(Encoder *e, uint32_t value, int count);
-int32_t ecgs_finish_bits(Encoder *e);
-
-static inline bool put_flag(Encoder *e, int model, bool flag) {
-    ecgs_put_bit(e, model, flag, FLAG_RATE);
-    return flag;
-}
-
-static inline bool put_plain_flag(Encoder *e, bool flag) {
-    ecgs_put_plain(e, flag, 1);
-    return flag;
-}
-
-/* ecgs_bands.c. Bands stay interleaved, so that the wavelet needs no second row. */
-typedef struct {
-    int32_t length;    /* in samples */
-    int32_t levels;    /* of the wavelet transform */
-    int32_t step_code; /* the quantiser's step */
-    int32_t wave_code; /* the step of the lowest bands, if that is finer */
-    int32_t peak;      /* where a template's R peak is; -1 for a residual */
-} Grid;
-
-typedef struct {
-    int64_t step_q12; /* the quantiser's step, scaled for this band */
-    int32_t first;    /* where its first coefficient is */
-    int32_t stride;   /* the distance from each to the next */
-    int32_t count;    /* how many it has */
-    int32_t level;    /* 0 is the finest; MAX_LEVELS is the approximation */
-    int32_t octave;   /* from the lowest details up, or APPROXIMATION */
-    int32_t code;     /* its step before that scaling */
-} Band;
-
-/* What the sizes of a band's levels are predicted from. */
-typedef struct {
-    int64_t shape_scale;    /* scales a slope of the shape for this step and level, in Q32 */
-    int64_t shape_cap;      /* the largest slope that counts */
-    const int32_t *parents; /* the next coarser band; NULL for the approximation */
-    const int32_t *shape;   /* the prediction that the levels correct, or NULL */
-    const int16_t *weights; /* the trained weight of each feature */
-    int32_t floor_q10;      /* the part of the expected size that is the same throughout */
-    int32_t parent_stride;  /* the distance from each parent to the next */
-    int32_t last_parent;    /* the number of parents, less one */
-    int32_t table;          /* which table of models codes the levels */
-    bool halved;            /* whether two levels share each parent */
-} Context;
-
-int64_t ecgs_step_q12(int step_code);
-static inline int depth(int32_t rate) { return min32(bit_length32((uint32_t)rate), MAX_LEVELS); }
-INLINE int32_t context_size(int32_t level) { return min32(abs32(level), CONTEXT_CAP); }
-
-static inline int32_t dequantised(int32_t level, int64_t band_step_q12) {
-    return (int32_t)((level * band_step_q12 + 128) >> 8);
-}
-
-Grid ecgs_grid(int32_t length, int levels, int step_code, int wave_code, int32_t peak);
-Band ecgs_band(const Encoder *e, const Grid *grid, int index);
-void ecgs_open_context(const Encoder *e, const Lead *lead, const Grid *grid, int index,
-                       const int32_t *levels, Context *context);
-int32_t ecgs_known_q10(const Grid *grid, const Band *band, const Context *context, int32_t i);
-void ecgs_put_levels(Encoder *e, Lead *lead, const Grid *grid, const int32_t *levels);
-void ecgs_rebuild(const Encoder *e, const Grid *grid, int32_t *levels);
-
-/* ecgs_lifting.c */
-void ecgs_analyse(const Grid *grid, int32_t *values);
-void ecgs_synthesise(const Grid *grid, int32_t *values);
-
-/* ecgs_quantise.c */
-int64_t ecgs_quantise(const Encoder *e, const Lead *lead, const Grid *grid, int price_q8,
-                      int32_t *levels);
-int32_t ecgs_estimated_error_q8(const Encoder *e, const Grid *grid);
-
-/* ecgs_search.c */
-int ecgs_code_for_rms(const Lead *lead);
-int ecgs_coarsest_code(const Lead *lead);
-int ecgs_wave_code(const Encoder *e, const Lead *lead);
-
-/* How the samples in e->scratch differ from a piece. */
-typedef struct {
-    int64_t squares;  /* the sum of squared errors, or NO_LIMIT if it may have overflowed */
-    int32_t outliers; /* the samples that err by more than max_error */
-    int32_t peak;     /* the largest error */
-} Errors;
-
-Errors ecgs_restore(const Encoder *e, const Lead *lead, const Grid *grid);
-Grid ecgs_search(Encoder *e, Lead *lead, Errors *errors);
-
-/* ecgs_ghosts.c */
-bool ecgs_has_ghost(const Encoder *e, const Lead *lead);
-
-/* ecgs_steer.c */
-void ecgs_steer(const Encoder *e, const Lead *lead, const Grid *grid);
-
-/* ecgs_patches.c. The patching of one piece, whose samples are in e->scratch. */
-typedef struct {
-    Encoder *e;
-    const Lead *lead;
-    int32_t count; /* the patches so far */
-    int32_t at;    /* the centre of the last one */
-    int32_t kind;  /* of the last one */
-    int32_t notch; /* the least swing that counts as one, in counts */
-    int32_t slack; /* the samples by which two swings may differ in place */
-} Mender;
-
-typedef struct {
-    int32_t kind;  /* WIDE, NARROW or SINGLE */
-    int32_t at;    /* its centre */
-    int32_t units; /* its height, with its sign */
-} Patch;
-
-void ecgs_put_more(const Mender *m, bool more);
-int32_t ecgs_put_patch(Mender *m, Patch patch);
-int32_t ecgs_patch_between(Mender *m, int kind, int32_t first, int32_t last, int sign);
-
-/* ecgs_notches.c */
-void ecgs_restore_notches(Mender *m);
-int32_t ecgs_remove_notches(Mender *m, int32_t first, int32_t last);
-
-/* ecgs_mend.c */
-void ecgs_mend(Encoder *e, const Lead *lead, Errors errors);
-
-/* ecgs_track.c */
-static inline int32_t grid_size(int grid) { return (2 + (grid & 1)) << (grid >> 1) >> 1; }
-void ecgs_carry_beats(Encoder *e, int32_t length);
-void ecgs_put_beats(Encoder *e, int grid, bool has_gains);
-
-/* ecgs_match.c */
-static inline int32_t block_size(int32_t rate) {
-    return max32((rate + DETECTOR_HZ / 2) / DETECTOR_HZ, 1);
-}
-static inline int32_t qrs_reach(int32_t rate) {
-    return rate * QRS_REACH_NUMERATOR / QRS_REACH_DIVISOR;
-}
-static inline int32_t beat_length(int32_t rate) {
-    return rate * BEAT_BEFORE_MS / 1000 + rate * BEAT_AFTER_NUMERATOR / BEAT_AFTER_DIVISOR;
-}
-int ecgs_choose_guide(Encoder *e);
-void ecgs_find_beats(Encoder *e, int64_t step_q4);
-int ecgs_choose_grid(const Encoder *e, int64_t step_q4, int leads);
-
-/* ecgs_templates.c */
-void ecgs_draw(const Encoder *e, const int16_t *values, int shift, int32_t position, int gain,
-               int sign, int32_t *out_q4, int32_t count);
-void ecgs_seed_ideal(Encoder *e, int slot, int32_t peak);
-void ecgs_learn_ideals(Encoder *e, Lead *lead);
-void ecgs_update_templates(Encoder *e, Lead *lead, int step_code);
-
-/* ecgs_hum.c */
-int32_t ecgs_hum_blocks(int32_t count, int32_t rate);
-void ecgs_put_hum(Encoder *e, Lead *lead, int64_t step_q4, int wait_s);
-void ecgs_add_hum(const Encoder *e, const Lead *lead, int sign, int32_t *out_q4);
-void ecgs_end_hum(const Encoder *e, Lead *lead);
-
-/* ecgs_links.c */
-void ecgs_add_row(Fit *fit, int usual_bits);
-void ecgs_solve(Fit *fit, int count, int bits, int32_t largest);
-int32_t ecgs_gather_links(Encoder *e, const Lead *lead, int kind, const int32_t *target,
-                          int32_t lag, bool robust);
-bool ecgs_find_relation(Fit *fit, const Lead *lead);
-void ecgs_choose_links(Fit *fit, const Lead *lead, int32_t rows, int32_t values);
-bool ecgs_put_links(Encoder *e, Lead *lead);
-void ecgs_add_links(const Encoder *e, const Lead *lead, int kind, int sign, int32_t *out);
-void ecgs_share(Encoder *e, const Lead *lead, int kind, const int32_t *values);
-
-INLINE void add_links(const Encoder *e, const Lead *lead, int kind, int sign, int32_t *out) {
-    if (index_of(lead)) ecgs_add_links(e, lead, kind, sign, out);
-}
-
-/* Keeps a lead's values for the leads after it. */
-INLINE void share(Encoder *e, const Lead *lead, int kind, const int32_t *values) {
-    if (index_of(lead) + 1 < lead_count(e)) ecgs_share(e, lead, kind, values);
-}
-
-/* ecgs_filters.c */
-void ecgs_put_stretch(Encoder *e, Lead *lead, int32_t first, int32_t stop, int slot,
-                      int32_t origin);
-
-INLINE int16_t *spreads_of(const Encoder *e, const Lead *lead, int slot) {
-    return e->spreads + (index_of(lead) * SLOTS + slot) * e->width;
-}
-
-/* ecgs_transform.c */
-void ecgs_add_base(const Encoder *e, const Lead *lead, int sign, bool linked, int32_t *out_q4);
-
-/* The modes. Each returns its payload's size, which may pass the room if it was not written. */
-int32_t ecgs_transform(Encoder *e);
-int32_t ecgs_predictive(Encoder *e);
-int32_t ecgs_rice(Encoder *e);
 
 #endif

@@ -1,5 +1,7 @@
 /* Changes levels by one unit, where that brings a window back within the wave bound cheaply. */
-#include "ecgs_state.h"
+#include "ecgs_steer.h"
+
+#include "ecgs_bands.h"
 
 typedef struct {
     int32_t *sums;     /* of the scaled errors in the worst window of each block */
@@ -25,7 +27,9 @@ typedef struct {
     uint32_t count;
 } Inner;
 
-INLINE int32_t reach_of(int level) { return WAVELET_REACH << (level + 1) >> WAVELET_PLACES_BITS; }
+INLINE int32_t wavelet_reach(int level) {
+    return WAVELET_REACH << (level + 1) >> WAVELET_PLACES_BITS;
+}
 
 INLINE int32_t tabled_q12(int32_t distance, int level) {
     int32_t place = (2 * distance - 1) * (1 << (WAVELET_PLACES_BITS - 2)) >> level;
@@ -67,7 +71,7 @@ INLINE int32_t stop_of(const Course *c, int32_t block) {
 
 /* The blocks that a nudge moves are from `first` up to this one. */
 static int32_t end_of(const Course *c, const Nudge *nudge, int32_t *first, Inner *inner) {
-    int32_t reach = reach_of(nudge->level), from = c->window, to = c->length + 1;
+    int32_t reach = wavelet_reach(nudge->level), from = c->window, to = c->length + 1;
     if (nudge->image < nudge->centre) from = max32(from, nudge->image + reach + 1 + c->window);
     if (nudge->image > nudge->centre) to = min32(to, nudge->image - reach);
     *inner = (Inner){from, (uint32_t)max32(to - from, 0)};
@@ -99,9 +103,9 @@ APART void make_nudge(const Course *c, const Nudge *nudge) {
 
 static Nudge nudge_at(const Course *c, const Band *band, int32_t centre) {
     int32_t level = band->level, mirror = (c->length - 1) >> level << level, image = centre;
-    if (centre < reach_of(level) && 2 * centre < mirror)
+    if (centre < wavelet_reach(level) && 2 * centre < mirror)
         image = -centre;
-    else if (mirror - centre < reach_of(level))
+    else if (mirror - centre < wavelet_reach(level))
         image = 2 * mirror - centre;
     int64_t effect = ecgs_step_q12(band->code + 2 * level + 2) >> c->shift;
     return (Nudge){centre, image, level, (int32_t)min64(effect, MAX_SCALED_EFFECT)};
@@ -119,8 +123,8 @@ static int32_t added_bits_q8(const Grid *grid, const Band *band, const int32_t *
 }
 
 /* Makes the best change for a block, if any pays. */
-static void steer_block(const Encoder *e, const Grid *grid, const Course *c, int32_t at) {
-    int32_t *levels = e->coefficients, stop = stop_of(c, at);
+static void steer_block(const Stream *s, const Grid *grid, const Course *c, int32_t at) {
+    int32_t *levels = s->coefficients, stop = stop_of(c, at);
     int64_t bit =
         ecgs_floor_div((int64_t)c->window * c->allowance * c->allowance, c->block * EXCESS_BITS);
     int64_t least_q8 = STEERING_SLACK_BITS_Q8 * bit;
@@ -128,7 +132,7 @@ static void steer_block(const Encoder *e, const Grid *grid, const Course *c, int
     bool too_high = c->sums[at] > 0;
     Nudge best = {0, 0, 0, 0};
     for (int level = lowest; level < min32(lowest + STEERED_BANDS, grid->levels); level++) {
-        Band band = ecgs_band(e, grid, grid->levels - level);
+        Band band = ecgs_band(s, grid, grid->levels - level);
         int32_t nearest = max32(stop - c->window / 2, 0) >> (level + 1);
         for (int32_t i = max32(nearest - 1, 0); i < min32(nearest + 2, band.count); i++) {
             Nudge nudge = nudge_at(c, &band, band.first + i * band.stride);
@@ -170,19 +174,19 @@ static void sum_windows(const Course *c, const ecgs_sample *piece) {
     }
 }
 
-/* Changes the levels in e->coefficients. It uses up their samples in e->scratch. */
-void ecgs_steer(const Encoder *e, const Lead *lead, const Grid *grid) {
+/* Changes the levels in s->coefficients. It uses up their samples in s->scratch. */
+void ecgs_steer(const Stream *s, const Lead *lead, const Grid *grid) {
     int shift = ecgs_bit_length((uint64_t)lead->allowance);
     const int32_t allowance = (int32_t)(lead->allowance << ALLOWANCE_BITS >> shift);
-    const int32_t *sums = e->scratch, block = max32(e->window / BLOCKS_PER_WINDOW, 1);
-    const int32_t end = (lead->count + e->window + block - 2) / block;
-    Course c = {e->scratch, lead->count, e->window, block, end, allowance, shift};
+    const int32_t *sums = s->scratch, block = max32(s->window / BLOCKS_PER_WINDOW, 1);
+    const int32_t end = (lead->count + s->window + block - 2) / block;
+    Course c = {s->scratch, lead->count, s->window, block, end, allowance, shift};
     sum_windows(&c, lead->piece);
     for (int pass = 0; pass < STEERING_PASSES; pass++) {
         for (int32_t at = 0; at < end; at++) {
             if (abs32(sums[at]) <= allowance) continue;
             while (at + 1 < end && abs32(sums[at + 1]) > abs32(sums[at])) at++;
-            steer_block(e, grid, &c, at);
+            steer_block(s, grid, &c, at);
             while (at + 1 < end && abs32(sums[at + 1]) > allowance) at++;
         }
     }

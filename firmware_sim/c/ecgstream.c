@@ -1,15 +1,17 @@
 /* Segments in, frames out: the checks on a segment, its gaps, and the choice of its mode. */
-#include "ecgs_state.h"
+#include "ecgs_encoder.h"
+#include "ecgs_frames.h"
+#include "ecgs_modes.h"
 
-static bool gaps_are_sound(const Encoder *e, Gaps gaps, uint32_t length) {
+static bool gaps_are_sound(const Stream *s, Gaps gaps, uint32_t length) {
     for (size_t i = 0; i < gaps.count; i++) {
         const ecgs_gap *gap = &gaps.list[i];
         if (!gap->length || gap->start >= length || gap->length > length - gap->start ||
             (unsigned)gap->cause > ECGS_DAMAGED ||
-            (gap->lead >= lead_count(e) && gap->lead != ECGS_ALL_LEADS))
+            (gap->lead >= lead_count(s) && gap->lead != ECGS_ALL_LEADS))
             return false;
     }
-    for (int lead = 0; lead < lead_count(e); lead++) {
+    for (int lead = 0; lead < lead_count(s); lead++) {
         ecgs_gap run;
         size_t at = 0;
         for (uint32_t end = 0; ecgs_next_run(gaps, lead, &at, &run); end = run.start + run.length)
@@ -38,32 +40,33 @@ static int32_t valid_samples(ecgs_sample *samples, uint32_t length, Gaps gaps, i
 
 /* The mode of a lossy restart group. Where prediction may win, both are tried on its first segment.
  */
-static uint8_t better_mode(Encoder *e) {
+static uint8_t better_mode(Stream *s) {
     bool contested = false;
-    EACH_LEAD(e, lead) {
+    EACH_LEAD(s, lead) {
         if (!lead->count) continue;
         int64_t mean_square = ecgs_floor_div(lead->error_limit, lead->count);
         if (lead->allowance < NO_LIMIT) {
-            int64_t rms = RMS_PER_WAVE_BOUND * ecgs_floor_div(lead->allowance, e->window);
+            int64_t rms = RMS_PER_WAVE_BOUND * ecgs_floor_div(lead->allowance, s->window);
             mean_square = min64(mean_square, rms * rms);
         }
         contested |= mean_square < TIGHT_MEAN_SQUARE ||
                      mean_square > (int64_t)lead->max_error * lead->max_error >> PEAKS_DECIDE_SHIFT;
     }
     if (!contested) return TRANSFORM;
-    int64_t by_transform = ecgs_run(e, TRANSFORM, true),
-            by_prediction = ecgs_run(e, PREDICTIVE, true);
+    int64_t by_transform = ecgs_run(s, TRANSFORM, true),
+            by_prediction = ecgs_run(s, PREDICTIVE, true);
     return 20 * by_prediction < PREDICTIVE_WINS_TWENTIETHS * by_transform ? PREDICTIVE : TRANSFORM;
 }
 
 static void emit(Encoder *e, int32_t length, Gaps gaps) {
+    Stream *s = &e->stream;
     bool restart = e->until_restart == 0;
     /* Cleared only once seen, and before the work, so that no request of an interrupt is lost. */
     if (e->restart_next) restart = true, e->restart_next = false;
     e->until_restart = (e->until_restart ? e->until_restart : e->config->restart_segments) - 1;
-    if (restart && !e->exact) e->chosen_mode = better_mode(e);
-    ecgs_write_segment(e, restart, length, gaps, ecgs_run(e, e->chosen_mode, restart));
-    e->short_seen = length < e->longest;
+    if (restart && !s->exact) e->chosen_mode = better_mode(s);
+    ecgs_write_segment(e, restart, length, gaps, ecgs_run(s, e->chosen_mode, restart));
+    e->short_seen = length < s->longest;
     e->segments++;
     e->samples += (uint64_t)length;
 }
@@ -72,13 +75,14 @@ ecgs_status ecgs_encode(ecgs_encoder *e, ecgs_sample *samples, uint32_t length,
                         const ecgs_gap *gap_list, size_t gap_count) {
     Gaps gaps = {gap_list, gap_count};
     if (!e || e->finished || e->short_seen) return ECGS_ENDED;
-    if (!samples || length < 1 || length > (uint32_t)e->longest) return ECGS_BAD_LENGTH;
-    if ((gap_count && !gap_list) || !gaps_are_sound(e, gaps, length)) return ECGS_BAD_GAP;
-    for (int i = 0; i < lead_count(e); i++)
-        if (valid_samples(samples + i * e->longest, length, gaps, i, false) < 0)
+    Stream *s = &e->stream;
+    if (!samples || length < 1 || length > (uint32_t)s->longest) return ECGS_BAD_LENGTH;
+    if ((gap_count && !gap_list) || !gaps_are_sound(s, gaps, length)) return ECGS_BAD_GAP;
+    for (int i = 0; i < lead_count(s); i++)
+        if (valid_samples(samples + i * s->longest, length, gaps, i, false) < 0)
             return ECGS_BAD_SAMPLE;
-    EACH_LEAD(e, lead) {
-        ecgs_sample *piece = samples + index_of(lead) * e->longest;
+    EACH_LEAD(s, lead) {
+        ecgs_sample *piece = samples + index_of(lead) * s->longest;
         lead->piece = piece;
         lead->count = valid_samples(piece, length, gaps, index_of(lead), true);
         lead->error_limit =

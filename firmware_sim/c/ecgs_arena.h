@@ -1,0 +1,27 @@
+/* Shares out the caller's memory. */
+#ifndef ECGS_ARENA_H
+#define ECGS_ARENA_H
+
+#include "ecgs_state.h"
+
+#ifdef ECGS_RED_ZONES
+#include <sanitizer/asan_interface.h>
+#endif
+
+typedef struct {
+    uint8_t *start; /* NULL to count only */
+    size_t used;
+} Arena;
+
+static inline void *take(Arena *arena, int32_t count, size_t item_bytes) {
+    size_t at = arena->used;
+    arena->used += ((size_t)count * item_bytes + 7) & ~(size_t)7;
+#ifdef ECGS_RED_ZONES /* for tests: lets the address sanitizer tell the arrays apart */
+    size_t end = at + (size_t)count * item_bytes;
+    arena->used += 256;
+    if (arena->start) ASAN_POISON_MEMORY_REGION(arena->start + end, arena->used - end);
+#endif
+    return arena->start && count ? arena->start + at : NULL;
+}
+
+#endif
