@@ -97,6 +97,7 @@ def header_text() -> str:
         "MAX_SEGMENT_SAMPLES": limits.MAX_SEGMENT_SAMPLES,
         "WAVE_WINDOW_MS": round(1000 * WAVE_WINDOW_S),
         "METHOD_NUMBER": METHODS["beat"][0],
+        "METHOD_COUNT": len(METHODS),
         "RESTART_RECORD": frames.RESTART,
         "END_RECORD": frames.END,
         "SHORT_FLAG": frames.SHORT,

@@ -13,6 +13,15 @@ typedef struct {
     size_t used;
 } Arena;
 
+/* Before memory is shared out anew. */
+static inline void open_arena(void *memory, size_t size) {
+#ifdef ECGS_RED_ZONES
+    ASAN_UNPOISON_MEMORY_REGION(memory, size);
+#else
+    (void)memory, (void)size;
+#endif
+}
+
 static inline void *take(Arena *arena, int32_t count, size_t item_bytes) {
     size_t at = arena->used;
     arena->used += ((size_t)count * item_bytes + 7) & ~(size_t)7;

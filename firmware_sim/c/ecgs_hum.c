@@ -1,6 +1,8 @@
 /* Drawing mains hum as a sinusoid, in both directions. */
 #include "ecgs_hum.h"
 
+const int16_t *ecgs_sines(void) { return SINE_Q14; }
+
 int32_t ecgs_hum_blocks(int32_t count, int32_t rate) {
     return clamp32((int32_t)ecgs_nearest(count, HUM_BLOCK_S * rate), 1, HUM_BLOCKS);
 }
@@ -12,8 +14,8 @@ void ecgs_add_hum(const Stream *s, const Lead *lead, int sign, int32_t *out_q4) 
     for (int32_t block = 1, i = 0; i < lead->count; block++) {
         int32_t cosine_q4 = lead->hum[block][0], sine_q4 = lead->hum[block][1];
         for (int32_t stop = min32(block * size, lead->count); i < stop; i++, phase += turn) {
-            int64_t value =
-                (int64_t)cosine_q4 * cosine_q14(phase) + (int64_t)sine_q4 * sine_q14(phase);
+            int64_t value = (int64_t)cosine_q4 * cosine_q14(SINE_Q14, phase) +
+                            (int64_t)sine_q4 * sine_q14(SINE_Q14, phase);
             out_q4[i] = add32(out_q4[i], sign * (int32_t)((value + 8192) >> 14));
         }
     }

@@ -4,6 +4,8 @@
 
 #include "ecgs_bands.h"
 
+/* SINE_Q14. Each file that named the table would get a copy of it. */
+const int16_t *ecgs_sines(void);
 int32_t ecgs_hum_blocks(int32_t count, int32_t rate);
 void ecgs_add_hum(const Stream *s, const Lead *lead, int sign, int32_t *out_q4);
 void ecgs_end_hum(const Stream *s, Lead *lead);
@@ -17,9 +19,11 @@ static inline int64_t phase_step(int32_t frequency, int32_t rate) {
     return ecgs_floor_div(shl64(frequency, 27), rate);
 }
 
-static inline int32_t sine_q14(uint32_t phase) { return SINE_Q14[phase >> 24]; }
+INLINE int32_t sine_q14(const int16_t *sines, uint32_t phase) { return sines[phase >> 24]; }
 
-static inline int32_t cosine_q14(uint32_t phase) { return SINE_Q14[(phase >> 24) + QUARTER_TURN]; }
+INLINE int32_t cosine_q14(const int16_t *sines, uint32_t phase) {
+    return sines[(phase >> 24) + QUARTER_TURN];
+}
 
 INLINE bool may_hum(const Stream *s, const Lead *lead) {
     return s->rate >= MIN_HUM_RATE_HZ && s->rate <= MAX_HUM_RATE_HZ && !is_derived(lead);

@@ -24,6 +24,7 @@ static int isolate(const Stream *s, const ecgs_sample *samples, int32_t length) 
 
 /* Reduces each block of s->signal to HUM_PARTS phasors in s->scratch. */
 static void demodulate(const Stream *s, const Lead *lead, int32_t frequency, int32_t blocks) {
+    const int16_t *sines = ecgs_sines();
     int32_t size = block_length(s, lead), at = 0;
     uint32_t phase = lead->hum_phase, turn = (uint32_t)phase_step(frequency, s->rate);
     for (int32_t part = 0; part < blocks * HUM_PARTS; part++) {
@@ -31,8 +32,8 @@ static void demodulate(const Stream *s, const Lead *lead, int32_t frequency, int
             min32(part / HUM_PARTS * size + (part % HUM_PARTS + 1) * size / HUM_PARTS, lead->count);
         int64_t cosine = 0, sine = 0;
         for (; at < stop; at++, phase += turn) {
-            cosine += (int64_t)s->signal[at] * cosine_q14(phase);
-            sine += (int64_t)s->signal[at] * sine_q14(phase);
+            cosine += (int64_t)s->signal[at] * cosine_q14(sines, phase);
+            sine += (int64_t)s->signal[at] * sine_q14(sines, phase);
         }
         s->scratch[2 * part] = (int32_t)ecgs_floor_div(cosine, size << 6);
         s->scratch[2 * part + 1] = (int32_t)ecgs_floor_div(sine, size << 6);
@@ -41,12 +42,13 @@ static void demodulate(const Stream *s, const Lead *lead, int32_t frequency, int
 
 static int64_t power_at(const Stream *s, int32_t size, int32_t blocks, int32_t offset) {
     uint32_t turn = (uint32_t)(phase_step(offset, s->rate) * size >> HUM_PARTS_BITS);
+    const int16_t *sines = ecgs_sines();
     const int32_t *phasor = s->scratch;
     int64_t total = 0;
     for (int32_t block = 0; block < blocks; block++) {
         int64_t real = 0, imaginary = 0;
         for (uint32_t part = 0; part < HUM_PARTS; part++, phasor += 2) {
-            int64_t cosine = cosine_q14(part * turn), sine = sine_q14(part * turn);
+            int64_t cosine = cosine_q14(sines, part * turn), sine = sine_q14(sines, part * turn);
             real += phasor[0] * cosine - phasor[1] * sine;
             imaginary += phasor[1] * cosine + phasor[0] * sine;
         }
@@ -104,7 +106,7 @@ static int32_t fit_hum(const Stream *s, Lead *lead, int64_t step_q4, int wait_s,
 
 static void put_amplitudes(Stream *s, Lead *lead, int shift) {
     int64_t turn = half_period(s->rate) * phase_step(lead->hum_frequency, s->rate);
-    int32_t response_q14 = max32(2 * (16384 - cosine_q14((uint32_t)turn)), 16384);
+    int32_t response_q14 = max32(2 * (16384 - cosine_q14(ecgs_sines(), (uint32_t)turn)), 16384);
     int32_t unit_q4 = hum_unit_q4(s, lead);
     for (int32_t i = 0; i < 2 * ecgs_hum_blocks(lead->count, s->rate); i++) {
         int64_t total = 0;

@@ -29,11 +29,11 @@ $(IMAGE): $(INPUTS) mps2.c image.ld | $(BUILD)
 		-T image.ld $(SOURCES) mps2.c -o $@
 
 $(BUILD)/host-$(KIND): $(INPUTS) host.c | $(BUILD)
-	$(CC) $(FLAGS) -O2 $(SOURCES) host.c -o $@
+	$(CC) $(FLAGS) -DECGS_NO_DECODER -O2 $(SOURCES) host.c -o $@
 
 $(BUILD)/sanitized-$(KIND): $(INPUTS) host.c | $(BUILD)
 	$(CC) $(FLAGS) -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all -DECGS_RED_ZONES \
-		$(SOURCES) host.c -o $@
+		-DECGS_NO_DECODER $(SOURCES) host.c -o $@
 
 $(BUILD):
 	mkdir -p $@
