@@ -48,7 +48,7 @@ void ecgs_band_context(const Stream *s, const Lead *lead, const Grid *grid, cons
         int64_t size = ecgs_step_q12(band->code);
         context->shape = s->signal;
         context->shape_scale = ecgs_floor_div((int64_t)ROOTS_Q4[max32(band->level, 1)] << 39, size);
-        context->shape_cap = size >> SLOPE_CAP_SHIFT;
+        context->shape_cap = (uint32_t)(size >> SLOPE_CAP_SHIFT);
     }
 }
 

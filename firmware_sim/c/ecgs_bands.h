@@ -25,7 +25,7 @@ typedef struct {
 /* What the sizes of a band's levels are predicted from. */
 typedef struct {
     int64_t shape_scale;    /* scales a slope of the shape for this step and level, in Q32 */
-    int64_t shape_cap;      /* the largest slope that counts */
+    uint32_t shape_cap;     /* the largest slope that counts; it is below 2^31 */
     const int32_t *parents; /* the next coarser band; NULL for the approximation */
     const int32_t *shape;   /* the prediction that the levels correct, or NULL */
     const int16_t *weights; /* the trained weight of each feature */
@@ -79,9 +79,18 @@ INLINE int32_t by_parents_q10(const Context *context, int32_t i) {
 
 INLINE int32_t slope_reach(const Band *band) { return max32(band->first, MIN_SLOPE_REACH); }
 
-INLINE int32_t by_slopes_q10(const Context *context, int64_t before, int64_t now, int64_t after) {
-    int64_t slopes = abs64(before - now) + abs64(after - now);
-    int32_t steep = (int32_t)(min64(slopes, context->shape_cap) * context->shape_scale >> 32);
+INLINE uint32_t capped_slope(int32_t a, int32_t b, uint32_t cap) {
+    uint32_t slope = (uint32_t)max32(a, b) - (uint32_t)min32(a, b);
+    return MIN(slope, cap);
+}
+
+/* In halves of 32 bits, which suit both a small processor and vector instructions. */
+INLINE int32_t by_slopes_q10(const Context *context, int32_t before, int32_t now, int32_t after) {
+    uint32_t cap = context->shape_cap,
+             slopes = capped_slope(before, now, cap) + capped_slope(after, now, cap);
+    uint32_t whole = (uint32_t)(context->shape_scale >> 32), part = (uint32_t)context->shape_scale;
+    slopes = MIN(slopes, cap);
+    int32_t steep = (int32_t)(slopes * whole + (uint32_t)((uint64_t)slopes * part >> 32));
     return context->weights[5] * min32(steep, MAX_SLOPE_Q4) >> 4;
 }
 

@@ -57,16 +57,17 @@ INLINE int32_t next_magnitude(const Stream *s, Coder *coder, int table, int32_t 
                               int more_plain_bits) {
     int plain_bits;
     uint16_t *models = s->models + first_model(table, expected_q10, &plain_bits);
-    int64_t size = 0;
+    int32_t high = 0;
     plain_bits += more_plain_bits;
-    while (next_bit(s, coder, models + MIN(size, PLACES - 1), NUMBER_RATE)) {
-        if (++size < UNARY_ESCAPE) continue;
+    while (next_bit(s, coder, models, NUMBER_RATE) && ++high < UNARY_ESCAPE)
+        models += high < PLACES;
+    if (high < UNARY_ESCAPE && !plain_bits) return high;
+    int64_t size = high;
+    if (high == UNARY_ESCAPE) {
         int bits = (int)next_plain(s, coder, LENGTH_BITS);
         size += min64(BIT64(bits) + next_plain(s, coder, bits) - 1, MAX_MAGNITUDE);
-        break;
     }
-    if (plain_bits) size = size << plain_bits | next_plain(s, coder, plain_bits);
-    return (int32_t)min64(size, MAX_MAGNITUDE);
+    return (int32_t)min64(size << plain_bits | next_plain(s, coder, plain_bits), MAX_MAGNITUDE);
 }
 
 /* Gives a size its sign, with no branch on either: a sign cannot be predicted. */

@@ -31,7 +31,19 @@ typedef struct {
     int64_t spread_q8;     /* the likely error */
 } Guess;
 
-INLINE int64_t within64(int64_t value, int64_t limit) { return max64(min64(value, limit), -limit); }
+/* For limits that real signals do not reach. A branch that is never taken delays nothing. */
+INLINE int64_t rarely_clamped(int64_t value, int64_t lowest, int64_t highest) {
+#ifdef __GNUC__
+    if (__builtin_expect((uint64_t)(value - lowest) <= (uint64_t)(highest - lowest), 1))
+        return value;
+    __asm__ volatile(""); /* or the compiler would do without the branch */
+#endif
+    return max64(min64(value, highest), lowest);
+}
+
+INLINE int32_t rarely_within(int64_t value, int32_t limit) {
+    return (int32_t)rarely_clamped(value, -limit, limit);
+}
 
 INLINE int length_of(uint64_t positive) {
 #ifdef __GNUC__
@@ -87,16 +99,19 @@ INLINE void make_guess(bool avx2, const Filters *f, const Place *place, Lead *le
                 1;
     }
     int64_t total = dot_lanes(avx2, &f->older_taps, &f->older, &f->newer_taps, &f->newer);
-    g->first_q4 = (int32_t)within64(total >> 12, 16 * MAX_CHANGE);
-    int32_t offset_q4 =
-        (int32_t)within64(16 * f->level - f->mean_q4, f->usual_q8 >> OFFSET_CAP_SHIFT);
-    const int32_t inputs[MIXED] = {g->first_q4, 16 * f->last, 16 * f->before,     16 * f->third,
-                                   now_q4,      next_q4,      place->replaced_q4, offset_q4};
+    g->first_q4 = rarely_within(total >> 12, 16 * MAX_CHANGE);
+    int64_t far_q4 = f->usual_q8 >> OFFSET_CAP_SHIFT;
+    int32_t offset_q4 = (int32_t)max64(min64(16 * f->level - f->mean_q4, far_q4), -far_q4);
+    /* The first input is the last to be ready, so the others do not wait for it. */
+    const int32_t inputs[MIXED] = {0,      16 * f->last, 16 * f->before,     16 * f->third,
+                                   now_q4, next_q4,      place->replaced_q4, offset_q4};
     gather_lanes(avx2, &g->inputs, inputs);
     g->mixer = lead->by_mode.filter.weights + TAPS + mixer * MIXED;
     load_lanes(avx2, &g->weights, g->mixer);
-    g->mixed_q4 = (int32_t)within64(dot_lanes(avx2, &g->weights, &g->inputs, NULL, NULL) >> 16,
-                                    16 * MAX_CHANGE);
+    total =
+        dot_lanes(avx2, &g->weights, &g->inputs, NULL, NULL) + (int64_t)g->mixer[0] * g->first_q4;
+    g->mixed_q4 = rarely_within(total >> 16, 16 * MAX_CHANGE);
+    set_first_lane(avx2, &g->inputs, g->first_q4);
 }
 
 /* The error of a guess, in steps of `unit`. */
@@ -113,7 +128,7 @@ INLINE int32_t next_units(Stream *s, Coder *coder, int64_t spread_q8, int32_t un
 INLINE int32_t step_gain_q16(int32_t error_q4, const Guess *g, int boost, int64_t energy) {
     int32_t reach_q4 = (int32_t)(g->spread_q8 >> ERROR_CAP_SHIFT) + 1;
     int64_t taught = shl64(clamp32(error_q4, -reach_q4, reach_q4), boost);
-    return (int32_t)within64(taught >> length_of((uint64_t)energy), MAX_LMS_GAIN_Q16);
+    return rarely_within(taught >> length_of((uint64_t)energy), MAX_LMS_GAIN_Q16);
 }
 
 INLINE void adapt_filters(bool avx2, Filters *f, Guess *g, int32_t change) {
@@ -146,12 +161,12 @@ INLINE void pass_sample(bool avx2, Filters *f, Place *place, const Guess *g, int
                    16 * change - g->first_q4, size_q4);
 }
 
-INLINE void get_samples(bool avx2, Pieces *p, Lead *lead, Stretch stretch) {
+INLINE void get_samples(bool avx2, Pieces *p, Lead *lead, Stretch stretch, int32_t unit) {
     Stream *s = &p->stream;
     Coder coder = s->coder;
     Place place = first_place(s, lead, stretch);
     Filters f;
-    int32_t *samples = p->samples[lead->index], unit = 2 * lead->tolerance + 1;
+    int32_t *samples = p->samples[lead->index];
     take_filters(avx2, &f, lead, &p->channels[lead->index]);
     for (int32_t i = stretch.first; i < stretch.stop; i++) {
         Guess guess;
@@ -159,8 +174,8 @@ INLINE void get_samples(bool avx2, Pieces *p, Lead *lead, Stretch stretch) {
         int64_t expected = samples[i] + f.level;
         int64_t error = (int64_t)next_units(s, &coder, guess.spread_q8, unit) * unit;
         int64_t sample =
-            max64(min64(expected + error + ((guess.mixed_q4 + 8) >> 4), SAMPLE_MAX), SAMPLE_MIN);
-        int32_t change = (int32_t)within64(sample - expected, MAX_CHANGE);
+            rarely_clamped(expected + error + ((guess.mixed_q4 + 8) >> 4), SAMPLE_MIN, SAMPLE_MAX);
+        int32_t change = rarely_within(sample - expected, MAX_CHANGE);
         f.level += sample - expected;
         samples[i] = (int32_t)sample;
         adapt_filters(avx2, &f, &guess, change);
@@ -173,7 +188,11 @@ INLINE void get_samples(bool avx2, Pieces *p, Lead *lead, Stretch stretch) {
 #ifdef MAY_HAVE_AVX2
 FOR_AVX2 __attribute__((flatten)) static void get_samples_avx2(Pieces *p, Lead *lead,
                                                                Stretch stretch) {
-    get_samples(true, p, lead, stretch);
+    /* Lossless coding gets a loop of its own, which has no division. */
+    if (lead->tolerance)
+        get_samples(true, p, lead, stretch, 2 * lead->tolerance + 1);
+    else
+        get_samples(true, p, lead, stretch, 1);
 }
 #endif
 
@@ -185,6 +204,6 @@ void ecgs_get_stretch(Pieces *p, Lead *lead, Stretch stretch) {
         return;
     }
 #endif
-    get_samples(false, p, lead, stretch);
+    get_samples(false, p, lead, stretch, 2 * lead->tolerance + 1);
 }
 #endif

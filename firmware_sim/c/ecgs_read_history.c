@@ -49,7 +49,8 @@ Verdict ecgs_judge_restart(const History *h, uint64_t start, uint32_t check, boo
     if (after_preamble && oldest == 0) return (Verdict){false, false};
     bool forgotten = full && start > 0 && start < oldest;
     return (Verdict){forgotten || ring_covers(&h->losses, start),
-                     knows_less(restarts) || knows_less(&h->losses) || (forgotten && restarts->room < ECGS_FULL_HISTORY)};
+                     knows_less(restarts) || knows_less(&h->losses) ||
+                         (forgotten && restarts->room < ECGS_FULL_HISTORY)};
 }
 
 Verdict ecgs_judge_record(History *h, uint64_t number) {

@@ -38,9 +38,9 @@ LANES_AVX2 void add_scaled_avx2(Lanes *weights, const Lanes *inputs, int32_t gai
         _mm256_add_epi64(_mm256_mul_epi32(_mm256_srli_epi64(inputs->all, 32), gain), half);
     __m256i steps =
         _mm256_blend_epi32(_mm256_srli_epi64(even, 16), _mm256_slli_epi64(odd, 16), 0xAA);
-    __m256i sums =
-        _mm256_min_epi32(_mm256_add_epi32(weights->all, steps), _mm256_set1_epi32(MAX_WEIGHT_Q16));
-    weights->all = _mm256_max_epi32(sums, _mm256_set1_epi32(-MAX_WEIGHT_Q16));
+    __m256i limit = _mm256_set1_epi32(MAX_WEIGHT_Q16), sums = _mm256_add_epi32(weights->all, steps);
+    weights->all = _mm256_max_epi32(_mm256_min_epi32(sums, limit),
+                                    _mm256_sub_epi32(_mm256_setzero_si256(), limit));
 }
 
 LANES_AVX2 int32_t slide_avx2(Lanes *older, Lanes *newer, int32_t value) {
@@ -54,6 +54,11 @@ LANES_AVX2 int32_t slide_avx2(Lanes *older, Lanes *newer, int32_t value) {
 
 LANES_AVX2 void gather_avx2(Lanes *lanes, const int32_t *v) {
     lanes->all = _mm256_setr_epi32(v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7]);
+}
+
+LANES_AVX2 void set_first_avx2(Lanes *lanes, int32_t value) {
+    lanes->all =
+        _mm256_blend_epi32(lanes->all, _mm256_castsi128_si256(_mm_cvtsi32_si128(value)), 1);
 }
 
 LANES_AVX2 void load_avx2(Lanes *lanes, const int32_t *from) {
@@ -86,6 +91,10 @@ INLINE void store_lanes(bool avx2, const Lanes *lanes, int32_t *to) {
 /* The same as load_lanes, for values that are in registers. */
 INLINE void gather_lanes(bool avx2, Lanes *lanes, const int32_t *values) {
     IF_AVX2(gather_avx2(lanes, values)) { copy(values, lanes->at, MIXED); }
+}
+
+INLINE void set_first_lane(bool avx2, Lanes *lanes, int32_t value) {
+    IF_AVX2(set_first_avx2(lanes, value)) { lanes->at[0] = value; }
 }
 
 /* The products of a and b, and of c and d unless they are NULL, all summed. */

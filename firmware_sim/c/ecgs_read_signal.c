@@ -31,7 +31,14 @@ INLINE void know_slopes(const Context *context, int32_t stride, int32_t reach,
 INLINE void know_shape(const Grid *grid, const Band *band, const Context *context,
                        int32_t *restrict known_q10) {
     int32_t stop = max32(band->count - 1, 1);
-    know_slopes(context, band->stride, slope_reach(band), known_q10, 1, stop);
+    /* The two finest bands have most of the levels. A constant stride lets their loops be vectors.
+     */
+    if (band->stride == 2)
+        know_slopes(context, 2, MIN_SLOPE_REACH, known_q10, 1, stop);
+    else if (band->stride == 4)
+        know_slopes(context, 4, MIN_SLOPE_REACH, known_q10, 1, stop);
+    else
+        know_slopes(context, band->stride, slope_reach(band), known_q10, 1, stop);
     for (int32_t i = 0; i < band->count; i = i ? i + 1 : stop)
         known_q10[i] += by_shape_q10(grid, band, context, band->first + i * band->stride);
     for (int32_t i = 0; grid->peak >= 0 && i < band->count; i++)

@@ -15,7 +15,8 @@ static inline int32_t steep_part(int32_t last, int32_t before, int32_t knee) {
 
 /* The low bits of a value that are sent plainly. */
 INLINE int rice_bits(int64_t mean_q4) {
-    return bit_length32((uint32_t)(mean_q4 * RICE_SHARE_Q3 >> 7));
+    return bit_length32((uint32_t)(mean_q4 * RICE_SHARE_Q3 >> 6) | 1) -
+           1; /* with no test for zero */
 }
 
 INLINE int64_t rice_mean_q4(int64_t mean_q4, uint32_t value) {
