@@ -121,22 +121,20 @@ INLINE bool code_band_empty(Stream *s, Way way, const Lead *lead, const Grid *gr
     return code_flag(s, way, EMPTY_BAND + 3 * band->octave + kind, empty);
 }
 
-/* A reader holds the coder's state in `held`, so that it can stay in registers. */
-INLINE bool code_band_bit(Stream *s, Way way, Coder *held, int model, bool bit) {
-    if (READS(way)) return next_bit(s, held, s->models + model, NUMBER_RATE);
-    ecgs_put_bit(s, model, bit, NUMBER_RATE);
-    return bit;
-}
-
-/* Whether the levels of a group follow. Only a group that is likely to be all zero says so. */
+/* Whether the levels of a group follow. Only a group that is likely to be all zero says so.
+ * A reader holds the coder's state in `held`, so that it can stay in registers. */
 INLINE bool code_group_used(Stream *s, Way way, Coder *held, const Band *band, Recent *recent,
                             int32_t size, int32_t likely_q10, bool used) {
     int32_t quiet_q10 = s->track->beat_count ? QUIET_Q10 : BEATLESS_QUIET_Q10;
     if (size < GROUP_LEVELS || recent->last || likely_q10 >= quiet_q10) return true;
     int model = QUIET_GROUP + max32(bit_length32((uint32_t)likely_q10) - QUIETEST_BITS, 0);
-    if (code_band_bit(s, way, held, model + 4 * (band->octave == OCTAVES - 1), used)) return true;
-    recent->second = 0;
-    return false;
+    model += 4 * (band->octave == OCTAVES - 1);
+    if (READS(way))
+        used = next_bit(s, held, s->models + model, NUMBER_RATE);
+    else
+        ecgs_put_bit(s, model, used, NUMBER_RATE);
+    if (!used) recent->second = 0;
+    return used;
 }
 
 INLINE int32_t code_level(Stream *s, Way way, Coder *held, const Band *band, const Context *context,
@@ -147,7 +145,12 @@ INLINE int32_t code_level(Stream *s, Way way, Coder *held, const Band *band, con
                        ? min32(next_magnitude(s, held, context->table, expected_q10, 0), MAX_LEVEL)
                        : code_unsigned(s, WRITING, context->table, expected_q10, abs32(level));
     int model = SIGN + 3 * band->octave + 1 + recent->sign;
-    recent->sign = !size ? 0 : code_band_bit(s, way, held, model, level < 0) ? -1 : 1;
+    bool negative = level < 0;
+    if (size && READS(way))
+        negative = next_even_bit(s, held, s->models + model, NUMBER_RATE);
+    else if (size)
+        ecgs_put_bit(s, model, negative, NUMBER_RATE);
+    recent->sign = (size != 0) - 2 * negative;
     recent->second = recent->last;
     recent->total += recent->last = min32(size, CONTEXT_CAP);
     return recent->sign * size;

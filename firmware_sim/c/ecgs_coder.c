@@ -4,7 +4,7 @@
 
 #include "ecgs_models.h"
 
-static void carry(Stream *s) {
+static void pass_carry(Stream *s) {
     if (!s->learning || s->coder.at > s->room) return;
     for (int32_t at = s->coder.at - 1; at >= 0 && ++s->data[at] == 0; at--) {
     }
@@ -22,7 +22,7 @@ static void shift_out(Stream *s) {
 INLINE void narrow_to(Stream *s, uint32_t offset, uint32_t width) {
     s->coder.width = width;
     s->coder.low += offset;
-    if (s->coder.low < offset) carry(s);
+    if (s->coder.low < offset) pass_carry(s);
     if (width < BOTTOM) shift_out(s);
 }
 
@@ -71,7 +71,7 @@ void ecgs_put_unsigned(Stream *s, int table, int32_t expected_q10, int32_t value
 
 /* narrow_to, for a range that is held in registers. */
 INLINE void narrow_held(Stream *s, uint32_t *low, uint32_t *width, uint32_t offset) {
-    if ((*low += offset) < offset) carry(s);
+    if ((*low += offset) < offset) pass_carry(s);
     if (*width >= BOTTOM) return;
     s->coder.low = *low, s->coder.width = *width;
     shift_out(s);
@@ -108,7 +108,7 @@ void ecgs_put_sample(Stream *s, int32_t units, int32_t expected_q10, int more_pl
     }
     if (units) {
         width >>= 1;
-        narrow_held(s, &low, &width, width & (uint32_t)(units >> 31));
+        narrow_held(s, &low, &width, width & (uint32_t)sign_mask(units));
     }
     s->coder.low = low, s->coder.width = width;
 }

@@ -145,7 +145,7 @@ APART int safe_steps(const Lead *lead) {
  * reaches the root of 2^bits, which nearly always proves that 32 bits hold the products. */
 INLINE bool quick_gain(int32_t error, int boost, int64_t energy, int32_t *gain) {
     int bits = bit_length32((uint32_t)energy | 1), first_shift = boost - (bits >> 1);
-    if ((uint64_t)energy >> 32 || (uint32_t)(error ^ error >> 31) >> (30 - first_shift))
+    if ((uint64_t)energy >> 32 || (uint32_t)(error ^ sign_mask(error)) >> (30 - first_shift))
         return false;
     *gain = shl32(error, first_shift) >> ((bits + 1) >> 1);
     return true;

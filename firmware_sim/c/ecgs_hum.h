@@ -25,6 +25,13 @@ INLINE int32_t cosine_q14(const int16_t *sines, uint32_t phase) {
     return sines[(phase >> 24) + QUARTER_TURN];
 }
 
+/* `amplitudes_q4` are those of the cosine and the sine. */
+INLINE int32_t hum_value_q4(const int32_t *amplitudes_q4, int32_t cosine, int32_t sine) {
+    return (int32_t)((uint64_t)((int64_t)amplitudes_q4[0] * cosine +
+                                (int64_t)amplitudes_q4[1] * sine + 8192) >>
+                     14);
+}
+
 INLINE bool may_hum(const Stream *s, const Lead *lead) {
     return s->rate >= MIN_HUM_RATE_HZ && s->rate <= MAX_HUM_RATE_HZ && !is_derived(lead);
 }

@@ -32,7 +32,8 @@ INLINE int32_t min32(int32_t a, int32_t b) { return MIN(a, b); }
 INLINE int32_t max32(int32_t a, int32_t b) { return MAX(a, b); }
 INLINE int64_t min64(int64_t a, int64_t b) { return MIN(a, b); }
 INLINE int64_t max64(int64_t a, int64_t b) { return MAX(a, b); }
-INLINE uint64_t zigzag(int64_t a) { return (uint64_t)(shl64(a, 1) ^ (a >> 63)); }
+INLINE int32_t sign_mask(int32_t a) { return -(int32_t)((uint32_t)a >> 31); }
+INLINE uint64_t zigzag(int64_t a) { return (uint64_t)a << 1 ^ (0u - ((uint64_t)a >> 63)); }
 INLINE int32_t unzigzag32(uint32_t a) { return (int32_t)(a >> 1 ^ (0u - (a & 1))); }
 
 INLINE int32_t clamp32(int32_t a, int32_t lowest, int32_t highest) {

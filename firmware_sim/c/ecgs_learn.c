@@ -20,14 +20,14 @@ static int8_t opening_shift(const Stream *s) {
                            MAX_SHIFT);
 }
 
-static uint8_t *ideal_counts(const Stream *s, const Lead *lead, int slot) {
+static uint8_t *counts_of_ideal(const Stream *s, const Lead *lead, int slot) {
     return lead->ideal_counts + slot * (s->width / 2);
 }
 
 static void open_ideal(const Stream *s, Lead *lead, int slot) {
     lead->ideal_shifts[slot] = opening_shift(s);
     memset(lead->ideals + slot * s->width, 0, (size_t)s->width * sizeof *lead->ideals);
-    memset(ideal_counts(s, lead, slot), 0, (size_t)s->width / 2);
+    memset(counts_of_ideal(s, lead, slot), 0, (size_t)s->width / 2);
 }
 
 static int32_t knot_reach(const Stream *s) { return s->rate / KNOT_REACH_DIVISOR + 1; }
@@ -122,7 +122,7 @@ void ecgs_learn_ideals(Stream *s, Lead *lead) {
         clear(s->scratch, 2 * span);
         for (int32_t beat = 0; beat < s->track->beat_count; beat++)
             if (beats[beat].slot == slot) add_stretch(s, beat, lead->ideal_shifts[slot], tallies);
-        move_ideal(lead->ideals + slot * s->width + MARGIN, ideal_counts(s, lead, slot), tallies,
+        move_ideal(lead->ideals + slot * s->width + MARGIN, counts_of_ideal(s, lead, slot), tallies,
                    span);
     }
 }

@@ -158,8 +158,8 @@ APART int32_t halve(int32_t *sums, int32_t pairs, uint64_t scale_q24) {
 }
 
 /* Roughly the bits that the signal less the drawing in s->scratch would take. */
-APART int32_t cost_q8(const Stream *s, const int32_t *signal_q4, int32_t length,
-                      const Scale *scale) {
+APART int32_t rest_bits_q8(const Stream *s, const int32_t *signal_q4, int32_t length,
+                           const Scale *scale) {
     int32_t size = scale->size, shift = scale->shift, count = length / size, *sums = s->scratch,
             bits_q8 = 0;
     const int32_t *drawn_q4 = sums, *end = sums + count;
@@ -203,9 +203,8 @@ static Beat fit_beat(const Stream *s, int8_t slot, int32_t peak, int64_t step_q4
     int32_t first = max32(peak - qrs_reach(s->rate), 0), lag = 0;
     int shift = lead->ideal_shifts[slot], gain = 0;
     const int16_t *ideal = lead->ideals + slot * s->width + MARGIN + s->lead_in + first - peak;
-    Window window;
-    window.values = s->scratch;
-    window.count = min32(peak + qrs_reach(s->rate) + 1, s->track->length) - first;
+    int32_t stop = min32(peak + qrs_reach(s->rate) + 1, s->track->length);
+    Window window = {s->scratch, stop - first, 0, NULL, 0};
     fill_window(&window, s->signal + first, shift);
     int32_t position = 4 * peak + align(s->rate, &window, ideal, &lag);
     if (s->wants_gains)
@@ -234,7 +233,7 @@ static bool match_shapes(const Stream *s, Candidate *c, const Scale *scale, int 
         clear(s->scratch, c->length);
         ecgs_draw(s, lead->ideals + slot * s->width, lead->ideal_shifts[slot],
                   tried.position - 4 * c->first, tried.gain, 1, s->scratch, c->length);
-        int32_t bits_q8 = cost_q8(s, s->signal + c->first, c->length, scale);
+        int32_t bits_q8 = rest_bits_q8(s, s->signal + c->first, c->length, scale);
         int32_t rarity_q8 = ecgs_log2_q8(t->clock) - ecgs_log2_q8(t->uses[slot]);
         int32_t total_q8 =
             bits_q8 + (rarity_q8 >> RARITY_SHARE_SHIFT) + (turn ? SLOT_CHANGE_BITS_Q8 : 0);
@@ -281,7 +280,7 @@ static void add_beat(Stream *s, int32_t peak, const Scale *scale) {
     if (!match_shapes(s, &c, scale, last ? last->slot : t->slot) ||
         c.bits_q8 < CHEAP_MATCH_BITS_Q8) {
         clear(s->scratch, c.length);
-        int32_t own_q8 = cost_q8(s, s->signal + first, c.length, scale);
+        int32_t own_q8 = rest_bits_q8(s, s->signal + first, c.length, scale);
         if (own_q8 < FAINT_BEAT_BITS_Q8 && c.bits_q8 > own_q8 - LEAST_SAVING_BITS_Q8) return;
         offer_fresh_slot(s, &c, own_q8);
     }

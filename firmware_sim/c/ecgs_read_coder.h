@@ -36,6 +36,16 @@ INLINE bool next_bit(const Stream *s, Coder *coder, uint16_t *model, int rate) {
     return true;
 }
 
+/* The same with no branch, for a decision that is about as likely as not. */
+INLINE bool next_even_bit(const Stream *s, Coder *coder, uint16_t *model, int rate) {
+    uint32_t split = zero_width(coder->width, *model), one = 0u - (coder->low >= split);
+    coder->low -= split & one;
+    coder->width = split + ((coder->width - 2 * split) & one);
+    *model = (uint16_t)((after_one(*model, rate) & one) | (after_zero(*model, rate) & ~one));
+    refill(s, coder);
+    return one;
+}
+
 /* At most 31 bits. A count below 1 gives 0. */
 INLINE uint32_t next_plain(const Stream *s, Coder *coder, int count) {
     uint32_t value = 0;

@@ -61,6 +61,13 @@ LANES_AVX2 void set_first_avx2(Lanes *lanes, int32_t value) {
         _mm256_blend_epi32(lanes->all, _mm256_castsi128_si256(_mm_cvtsi32_si128(value)), 1);
 }
 
+LANES_AVX2 int32_t pass_on_avx2(Lanes *sums, const Lanes *weights, int32_t value) {
+    int32_t first = _mm_cvtsi128_si32(_mm256_castsi256_si128(sums->all));
+    sums->all = _mm256_add_epi32(_mm256_srli_si256(sums->all, 4),
+                                 _mm256_mullo_epi32(weights->all, _mm256_set1_epi32(value)));
+    return first;
+}
+
 LANES_AVX2 void load_avx2(Lanes *lanes, const int32_t *from) {
     lanes->all = _mm256_loadu_si256((const void *)from);
 }
@@ -115,6 +122,19 @@ INLINE void add_scaled_lanes(bool avx2, Lanes *weights, const Lanes *inputs, int
             int32_t step = (int32_t)(((int64_t)gain_q16 * inputs->at[i] + 0x8000) >> 16);
             weights->at[i] = within(add32(weights->at[i], step), MAX_WEIGHT_Q16);
         }
+    }
+}
+
+/* On the first four: returns the first sum, moves the others up, and adds a multiple of the
+ * weights. */
+INLINE int32_t pass_on_lanes(bool avx2, Lanes *sums, const Lanes *weights, int32_t value) {
+    IF_AVX2(return pass_on_avx2(sums, weights, value)) {
+        int32_t first = sums->at[0];
+        sums->at[0] = add32(sums->at[1], mul32(weights->at[0], value));
+        sums->at[1] = add32(sums->at[2], mul32(weights->at[1], value));
+        sums->at[2] = add32(sums->at[3], mul32(weights->at[2], value));
+        sums->at[3] = mul32(weights->at[3], value);
+        return first;
     }
 }
 

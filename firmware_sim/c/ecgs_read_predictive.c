@@ -26,7 +26,7 @@ static void get_predicted(Pieces *p, Lead *lead) {
     for (int32_t i = 0; i < beat_count; i++) {
         Stretch beat = ecgs_beat_stretch(&p->stream, lead, i, at);
         if (beat.first >= beat.stop) continue;
-        /* A new template takes its scale from the errors before the samples that lead up to it. */
+
         ecgs_get_stretch(p, lead, between_beats(at, beat.first));
         ecgs_get_stretch(p, lead, beat);
         at = beat.stop;

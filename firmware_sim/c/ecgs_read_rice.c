@@ -4,6 +4,7 @@
 #ifndef ECGS_NO_DECODER
 #include "ecgs_links.h"
 #include "ecgs_read_bits.h"
+#include "ecgs_read_lanes.h"
 #include "ecgs_read_links.h"
 #include "ecgs_rice.h"
 #include "ecgs_vectors.h"
@@ -20,15 +21,18 @@ static int32_t get_golomb(Stream *s, Bits *bits, int order, int32_t limit) {
 }
 
 /* Decodes the values after the first. */
-INLINE void get_filtered(Bits *from, const int32_t *weights, int size_bits,
-                         int32_t *restrict values, int32_t count) {
+INLINE void get_values(bool avx2, Bits *from, const int32_t *weights, int size_bits,
+                       int32_t *restrict values, int32_t count) {
     Bits bits = *from;
     int64_t mean_q4 = BIT64(4 + size_bits);
-    const int32_t knee = RICE_KNEE << size_bits;
-    /* Each change is added at once to the sums of the six samples that it will help to predict. */
-    int32_t sums[RICE_ORDER], last = 0, before = 0, value = values[0];
-    const int32_t half = 1 << (RICE_WEIGHT_BITS - 1);
-    for (int lag = 0; lag < RICE_ORDER; lag++) sums[lag] = half;
+    const int32_t knee = RICE_KNEE << size_bits, half = 1 << (RICE_WEIGHT_BITS - 1);
+    /* Each change is added at once to the sums of the later samples that it helps to predict. */
+    const int32_t later[MIXED] = {weights[2], weights[3], weights[4], weights[5]},
+                  zeros_only[MIXED] = {0};
+    Lanes later_weights, sums;
+    load_lanes(avx2, &later_weights, later);
+    load_lanes(avx2, &sums, zeros_only);
+    int32_t last = 0, before = 0, value = values[0];
     for (int32_t i = 1; i < count; i++) {
         fetch_bits(&bits);
         int low_bits = rice_bits(mean_q4), zeros = take_zeros(&bits, RICE_ESCAPE);
@@ -36,23 +40,28 @@ INLINE void get_filtered(Bits *from, const int32_t *weights, int size_bits,
                              ? take_held(&bits, 32)
                              : (uint32_t)zeros << low_bits | take_held(&bits, low_bits);
         mean_q4 = rice_mean_q4(mean_q4, error);
-        int32_t total = add32(sums[0], mul32(weights[RICE_ORDER], steep_part(last, before, knee)));
+        int32_t total = add32(pass_on_lanes(avx2, &sums, &later_weights, before), half);
+        total = add32(add32(total, mul32(weights[1], before)), mul32(weights[0], last));
+        total = add32(total, mul32(weights[RICE_ORDER], steep_part(last, before, knee)));
         before = last;
         last = add32(unzigzag32(error), total >> RICE_WEIGHT_BITS);
         values[i] = value = add32(value, last);
-        sums[0] = add32(sums[1], mul32(weights[0], last));
-        sums[1] = add32(sums[2], mul32(weights[1], last));
-        sums[2] = add32(sums[3], mul32(weights[2], last));
-        sums[3] = add32(sums[4], mul32(weights[3], last));
-        sums[4] = add32(sums[5], mul32(weights[4], last));
-        sums[5] = add32(half, mul32(weights[5], last));
     }
     *from = bits;
 }
 
-ALSO_FOR_AVX2(get_filtered,
-              (Bits * from, const int32_t *weights, int size_bits, int32_t *values, int32_t count),
-              (from, weights, size_bits, values, count))
+INLINE void get_filtered(Bits *from, const int32_t *weights, int size_bits, int32_t *values,
+                         int32_t count) {
+    get_values(false, from, weights, size_bits, values, count);
+}
+
+#ifdef MAY_HAVE_AVX2
+FOR_AVX2 __attribute__((flatten)) static void get_filtered_avx2(Bits *from, const int32_t *weights,
+                                                                int size_bits, int32_t *values,
+                                                                int32_t count) {
+    get_values(true, from, weights, size_bits, values, count);
+}
+#endif
 
 /* Fails the payload unless every value is a sample. */
 INLINE void check_samples(Stream *s, const int32_t *values, int32_t count) {
@@ -66,7 +75,7 @@ ALSO_FOR_AVX2(check_samples, (Stream * s, const int32_t *values, int32_t count),
 
 static void get_rice_piece(Pieces *p, Bits *bits, Lead *lead) {
     Stream *s = &p->stream;
-    int32_t *values = p->samples[lead->index], weights[RICE_ORDER + 1];
+    int32_t *values = p->samples[lead->index];
     for (int link = 0; link < link_count(lead); link++)
         lead->links[link] = get_golomb(s, bits, RICE_LINK_ORDER, MAX_LINK);
     values[0] = unzigzag32(take_bits(bits, (int)take_bits(bits, LENGTH_BITS)));
@@ -74,6 +83,7 @@ static void get_rice_piece(Pieces *p, Bits *bits, Lead *lead) {
     if (size_bits == RICE_CONSTANT) {
         for (int32_t i = 1; i < lead->count; i++) values[i] = values[0];
     } else {
+        int32_t weights[RICE_ORDER + 1];
         for (int i = 0; i <= RICE_ORDER; i++)
             weights[i] = get_golomb(s, bits, RICE_WEIGHT_ORDER, RICE_MAX_WEIGHT);
         FASTEST(s, get_filtered,

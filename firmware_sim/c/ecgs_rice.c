@@ -35,9 +35,9 @@ static void put_errors(Stream *s, const int32_t *past, int32_t count, int size_b
             total = add32(total, mul32(weights[lag], past[5 - lag]));
         int32_t error =
             sub32(past[RICE_ORDER], add32(total, 1 << (RICE_WEIGHT_BITS - 1)) >> RICE_WEIGHT_BITS);
-        uint32_t value = (uint32_t)(shl32(error, 1) ^ error >> 31);
+        uint32_t value = (uint32_t)(shl32(error, 1) ^ sign_mask(error));
         int bits = rice_bits(mean_q4);
-        int zeros = (int)MIN(value >> bits, RICE_ESCAPE);
+        int zeros = value >> bits < RICE_ESCAPE ? (int)(value >> bits) : RICE_ESCAPE;
         ecgs_put_bits(s, 1u << zeros, zeros + 1);
         if (zeros == RICE_ESCAPE)
             ecgs_put_bits(s, value, 32);

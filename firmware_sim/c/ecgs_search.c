@@ -54,7 +54,7 @@ Errors ecgs_restore(const Stream *s, const Lead *lead, const Grid *grid) {
 }
 
 /* Leaves a rung's samples in s->scratch. They replace its levels, so bits are counted first. */
-static Attempt attempt(Stream *s, Lead *lead, int rung, bool count_bits) {
+static Attempt try_rung(Stream *s, Lead *lead, int rung, bool count_bits) {
     int64_t bits = 0;
     Grid grid = quantise_rung(s, lead, rung, s->scratch);
     if (count_bits) {
@@ -105,29 +105,32 @@ static int climb(Stream *s, Lead *lead, int64_t limit, Attempt *last) {
     for (int i = 0;; i++) {
         int estimated = rung;
         rung = clamp32(rung, passed + 1, failed - 1);
-        *last = attempt(s, lead, rung, false);
+        *last = try_rung(s, lead, rung, false);
         int miss_q8 = aim_q8 - ecgs_log2_q8(last->errors.squares);
         bool kept = last->errors.squares <= limit;
         if (i == 0 && rung == estimated)
             lead->bias -= clamp32(miss_q8, -MAX_BIAS_MISS_Q8, MAX_BIAS_MISS_Q8) >> BIAS_RATE;
-        *(kept ? &passed : &failed) = rung;
+        if (kept)
+            passed = rung;
+        else
+            failed = rung;
         if ((kept && miss_q8 <= slack_q8) || passed + 1 == failed) break;
         if (passed >= 0 && i + 1 >= attempts) break;
         int move = (int)ecgs_floor_div(miss_q8 * RUNGS, slope_q8);
         rung += kept ? move : min32(move, -(1 << max32(i - PATIENT_ATTEMPTS, 0)));
     }
-    if (rung != max32(passed, 0)) *last = attempt(s, lead, max32(passed, 0), false);
+    if (rung != max32(passed, 0)) *last = try_rung(s, lead, max32(passed, 0), false);
     return passed;
 }
 
 /* Takes finer rungs while they cost fewer bits than the corrections that they spare. */
 static int spare_corrections(Stream *s, Lead *lead, int64_t limit, int best, Attempt *last) {
-    *last = attempt(s, lead, best, true);
+    *last = try_rung(s, lead, best, true);
     for (int i = 0; i < FINER_TRIALS && last->errors.outliers && best >= RUNGS;
          i++, best -= RUNGS) {
-        Attempt finer = attempt(s, lead, best - RUNGS, true);
+        Attempt finer = try_rung(s, lead, best - RUNGS, true);
         if (finer.errors.squares > limit || finer.bits >= last->bits) {
-            attempt(s, lead, best, false);
+            try_rung(s, lead, best, false);
             break;
         }
         *last = finer;
@@ -140,9 +143,9 @@ static int shed_ghosts(Stream *s, Lead *lead, int64_t limit, int best, Attempt *
     const int stride = GHOST_FINER_CODES * RUNGS;
     for (int i = 0; i < GHOST_TRIALS && best >= stride && ecgs_has_ghost(s, lead);
          i++, best -= stride) {
-        Attempt finer = attempt(s, lead, best - stride, false);
+        Attempt finer = try_rung(s, lead, best - stride, false);
         if (finer.errors.squares > limit) {
-            attempt(s, lead, best, false);
+            try_rung(s, lead, best, false);
             break;
         }
         *last = finer;

@@ -6,7 +6,12 @@
 #ifndef ECGS_STATE_H
 #define ECGS_STATE_H
 
+#if __STDC_HOSTED__ || !defined(__GNUC__)
 #include <string.h>
+#elif !defined(memcpy) /* there may be no C library at all, as in WebAssembly */
+#define memcpy __builtin_memcpy
+#define memset __builtin_memset
+#endif
 
 #include "ecgs_integers.h"
 #include "ecgs_tables.h"

@@ -49,7 +49,7 @@ INLINE int32_t weighted(const Course *c, int32_t stop, int32_t sum) {
 }
 
 /* What a nudge adds to the window that stops before `stop`. */
-APART int32_t moved(const Course *c, const Nudge *nudge, int32_t stop) {
+APART int32_t nudged_by(const Course *c, const Nudge *nudge, int32_t stop) {
     int32_t first = max32(stop - c->window, 0), last = min32(stop, c->length);
     return weighted(c, stop,
                     (area_q12(*nudge, last) - area_q12(*nudge, first)) * nudge->effect >> 12);
@@ -57,7 +57,7 @@ APART int32_t moved(const Course *c, const Nudge *nudge, int32_t stop) {
 
 /* The same, with a quicker way for a window that no end of the piece affects. */
 INLINE int32_t moved_inside(const Course *c, const Nudge *nudge, int32_t stop, Inner inner) {
-    if ((uint32_t)(stop - inner.first) >= inner.count) return moved(c, nudge, stop);
+    if ((uint32_t)(stop - inner.first) >= inner.count) return nudged_by(c, nudge, stop);
     int32_t distance = stop - nudge->centre, level = nudge->level;
     return (tabled_q12(distance, level) - tabled_q12(distance - c->window, level)) *
                nudge->effect >>
@@ -136,7 +136,7 @@ static void steer_block(const Stream *s, const Grid *grid, const Course *c, int3
         int32_t nearest = max32(stop - c->window / 2, 0) >> (level + 1);
         for (int32_t i = max32(nearest - 1, 0); i < min32(nearest + 2, band.count); i++) {
             Nudge nudge = nudge_at(c, &band, band.first + i * band.stride);
-            int32_t move = moved(c, &nudge, stop);
+            int32_t move = nudged_by(c, &nudge, stop);
             int change = (move > 0) == too_high ? -1 : 1;
             if (abs32(move) <= c->allowance * LEAST_EFFECT_Q8 >> 8) continue;
             if (abs32(levels[nudge.centre] + change) > MAX_LEVEL) continue;

@@ -4,6 +4,7 @@ from functools import cache
 
 import pytest
 
+from firmware_sim.c_decoder import compile_library, load_library
 from firmware_sim.firmware import Firmware, missing_tools
 
 
@@ -22,3 +23,23 @@ def build(tmp_path_factory):
             return Firmware(folder / "firmware", target, sample_bits, max_leads)
 
     return firmware
+
+
+@pytest.fixture(scope="session")
+def c_library(tmp_path_factory):
+    """Gives the library through ctypes, built with those flags, or skips."""
+    base = tmp_path_factory.getbasetemp()
+    folder = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+
+    @cache
+    def library(*flags):
+        if advice := missing_tools("host"):
+            pytest.skip(advice)
+        path = folder / f"library{''.join(flags)}.so"
+        with open(path.with_suffix(".lock"), "w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not path.exists():
+                compile_library(path, ["-shared", "-fPIC", *flags])
+        return load_library(path)
+
+    return library

@@ -104,7 +104,9 @@ def damaged(seed):
             case 8:
                 record = forge.record_body(rng.randrange(3), b'{"comments": ["a"]}')
                 end = forge.ending(rng.choice([0, 384, 9999, 1 << 45]), rng.randrange(4))
-                wires.insert(at, forge.standalone(rng.choice([record, end, end[:2], b"\x41", b"B"])))
+                wires.insert(
+                    at, forge.standalone(rng.choice([record, end, end[:2], b"\x41", b"B"]))
+                )
     return b"".join(wires)
 
 

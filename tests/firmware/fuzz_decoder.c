@@ -95,9 +95,11 @@ static Sample load(const char *path) {
         if (size && bytes[0] == RESTART_RECORD && check == ecgs_body_crc(bytes, size, 0)) {
             add_restart(&sample, bytes, size);
             seed = check + 1;
-        } else if (sample.groups && frame.size && (check == crc || check == (crc ^ FLAGGED_CHECK_MASK))) {
+        } else if (sample.groups && frame.size &&
+                   (check == crc || check == (crc ^ FLAGGED_CHECK_MASK))) {
             Group *group = &sample.groups[sample.group_count - 1];
-            if (group->count < MOST_BODIES) group->bodies[group->count++] = copied(bytes, size, check == crc);
+            if (group->count < MOST_BODIES)
+                group->bodies[group->count++] = copied(bytes, size, check == crc);
             seed = crc + 1;
         }
         forget_frame(&frame);
@@ -167,7 +169,8 @@ static void check_segment(Target *t, const ecgs_event *event) {
     uint64_t missing = 0;
     for (uint32_t lead = 0; lead < event->header->lead_count; lead++) {
         const int32_t *at = event->samples[lead];
-        for (const int32_t *end = at + event->length * event->header->leads[lead].rate_multiple; at < end; at++) {
+        for (const int32_t *end = at + event->length * event->header->leads[lead].rate_multiple;
+             at < end; at++) {
             if (*at >= SAMPLE_MIN && *at <= SAMPLE_MAX) continue;
             REQUIRE(*at == ECGS_NO_SAMPLE);
             missing++;
@@ -181,7 +184,8 @@ static void check_event(Target *t, ecgs_result result, const ecgs_event *event) 
     if (result == ECGS_EVENT_MEMORY) grow(t, event->size);
     if (result == ECGS_EVENT_SEGMENT) check_segment(t, event);
     if (result == ECGS_EVENT_HEADER || result == ECGS_EVENT_END) {
-        REQUIRE(t->open == (result == ECGS_EVENT_END) && event->length == (t->open ? t->position : 0));
+        REQUIRE(t->open == (result == ECGS_EVENT_END) &&
+                event->length == (t->open ? t->position : 0));
         t->open = !t->open;
         t->position = t->missing = 0;
     } else if (result == ECGS_EVENT_SEGMENT || event->lost) {
@@ -197,7 +201,8 @@ static void check_event(Target *t, ecgs_result result, const ecgs_event *event) 
 static bool send(Target *t, uint8_t *body, size_t size, uint32_t check) {
     static uint8_t wire[3 * MOST_BYTES];
     for (size_t i = 0; i < FRAME_CHECK_BYTES; i++) body[size + i] = (uint8_t)(check >> 8 * i);
-    size_t wire_size = stuff(body, size + FRAME_CHECK_BYTES, wire), cut = below(8) ? 0 : below(wire_size);
+    size_t wire_size = stuff(body, size + FRAME_CHECK_BYTES, wire),
+           cut = below(8) ? 0 : below(wire_size);
     bool decoded = false;
     for (int part = !cut; part < 2; part++) {
         ecgs_input input = {part ? wire + cut : wire, part ? wire_size - cut : cut, false};
@@ -233,12 +238,16 @@ static void try_group(Target *t, const Sample *sample, uint64_t counts[2]) {
     int whole = below(8) ? (int)below(2) : (int)below((size_t)group->count);
     uint32_t seed = 0;
     for (int i = 0; i < group->count; i++) {
-        size_t first = i ? 0 : put_header(body, group, below(64) ? t->position / sample->segment_samples + 1 : below(9));
+        size_t first =
+            i ? 0
+              : put_header(body, group,
+                           below(64) ? t->position / sample->segment_samples + 1 : below(9));
         size_t size = first + group->bodies[i].size;
         memcpy(body + first, group->bodies[i].bytes, group->bodies[i].size);
         bool mutated = i >= whole || i + 1 == group->count;
         first = below(32) ? first + (below(8) > 0 && first < size) : 0; /* mostly past the flags */
-        for (uint32_t edits = below(4) ? 1 : 1 + below(4); mutated && edits; edits--) size = edit(body, first, size);
+        for (uint32_t edits = below(4) ? 1 : 1 + below(4); mutated && edits; edits--)
+            size = edit(body, first, size);
         t->most_memory = mutated ? MOST_MEMORY / 16 : MOST_MEMORY;
         uint32_t crc = ecgs_body_crc(body, size, seed);
         bool decoded = send(t, body, size, i ? crc ^ FLAGGED_CHECK_MASK : crc);

@@ -1,4 +1,4 @@
-"""What the Python decoder and the C one read in the same bytes, in one form that can be compared."""
+"""What the Python decoder and the C one read in the same bytes, in one form."""
 
 import zlib
 from dataclasses import astuple
@@ -26,7 +26,7 @@ EPOCH = datetime(1970, 1, 1)
 
 
 def _joined(reading):
-    """Python joins the unsound segments of one call into one gap, so every run of lost is joined."""
+    """Python joins the unsound segments of one call into one gap, so both sides join all."""
     joined = []
     for item in reading:
         if item[0] == "lost" and joined[-1][0] == "lost":

@@ -1,10 +1,11 @@
-"""The C encoder as someone who vendors it meets it."""
+"""The C library as someone who vendors it meets it."""
 
 import re
 import struct
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import ecgstream
@@ -70,3 +71,21 @@ def test_the_program_refuses_bad_input(build):
     ):
         with pytest.raises(FirmwareError, match=cause):
             build("sanitized").run_bytes(bad)
+
+
+def test_wrong_calls_of_the_decoder_are_refused(library, tmp_path):
+    output(*COMPILE, Path(__file__).with_name("decoder_calls.c"), library, "-o", tmp_path / "run")
+    assert output(tmp_path / "run") == b""
+
+
+def test_the_example_of_the_decoder_s_manual_runs(library, tmp_path):
+    manual = (Path(__file__).parents[2] / "docs" / "c-library.md").read_text()
+    (tmp_path / "example.c").write_text(re.search(r"```c\n(.*?)```", manual, re.DOTALL)[1])
+    output(*COMPILE, tmp_path / "example.c", library, "-o", tmp_path / "run")
+    lead = ecgstream.Lead("II")
+    samples = np.ma.masked_equal([5, 0, -7], 0)
+    data = ecgstream.encode(Recording(samples, 360, [lead]))
+    done = subprocess.run(tmp_path / "run", input=data, capture_output=True, check=True)
+    assert done.stdout.decode().splitlines() == ["# II", "5", "no sample", "-7"]
+    refused = subprocess.run(tmp_path / "run", input=b"text", capture_output=True)
+    assert (refused.returncode, b"not an ecgstream stream" in refused.stderr) == (1, True)

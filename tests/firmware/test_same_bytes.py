@@ -30,6 +30,7 @@ def assert_same(firmware, feed):
 
 def test_the_tables_are_current():
     assert c_tables.PATH.read_text() == c_tables.header_text(), "run firmware_sim.c_tables"
+    assert c_tables.DECODER_PATH.read_text() == c_tables.decoder_header_text()
 
 
 @pytest.mark.parametrize(
