@@ -6,6 +6,9 @@
 
 #ifdef ECGS_RED_ZONES
 #include <sanitizer/asan_interface.h>
+#define HAS_RED_ZONES true
+#else
+#define HAS_RED_ZONES false
 #endif
 
 typedef struct {

@@ -53,15 +53,14 @@ INLINE int64_t energy_of_mixed(const int32_t *inputs) {
 }
 
 APART int64_t weighted_taps(const int32_t *weights, const int32_t *inputs) {
-    const int32_t *end = weights + TAPS;
     START_SUM;
-    do {
+    for (int left = TAPS / 2; left; left--) {
         int32_t w0, w1, x0, x1;
         TAKE_TWO(w0, w1, weights);
         TAKE_TWO(x0, x1, inputs);
         ADD_PRODUCT(w0, x0);
         ADD_PRODUCT(w1, x1);
-    } while (weights != end);
+    }
     return SUM;
 }
 

@@ -9,8 +9,8 @@ int32_t ecgs_hum_blocks(int32_t count, int32_t rate) {
     return clamp32((int32_t)ecgs_nearest(count, HUM_BLOCK_S * rate), 1, HUM_BLOCKS);
 }
 
-INLINE void add_tone(const int32_t *amplitudes_q4, uint32_t phase, uint32_t turn, int sign,
-                     int32_t *out_q4, int32_t count) {
+INLINE void add_tone_plain(const int32_t *amplitudes_q4, uint32_t phase, uint32_t turn, int sign,
+                           int32_t *out_q4, int32_t count) {
     const int32_t held_q4[2] = {amplitudes_q4[0], amplitudes_q4[1]};
     for (int32_t i = 0; i < count; i++, phase += turn)
         out_q4[i] = add32(out_q4[i], sign * hum_value_q4(held_q4, cosine_q14(SINE_Q14, phase),

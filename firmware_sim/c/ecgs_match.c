@@ -12,8 +12,10 @@
 /* A QRS at a slot's scale. Its first `narrow_count` values are also in `narrow`. */
 typedef struct {
     int32_t *values, count, total;
-    int16_t *narrow;
     int32_t narrow_count;
+#ifdef HAS_HALVES
+    int16_t *narrow;
+#endif
 } Window;
 
 APART void fill_window(Window *window, const int32_t *qrs, int shift) {
@@ -204,7 +206,7 @@ static Beat fit_beat(const Stream *s, int8_t slot, int32_t peak, int64_t step_q4
     int shift = lead->ideal_shifts[slot], gain = 0;
     const int16_t *ideal = lead->ideals + slot * s->width + MARGIN + s->lead_in + first - peak;
     int32_t stop = min32(peak + qrs_reach(s->rate) + 1, s->track->length);
-    Window window = {s->scratch, stop - first, 0, NULL, 0};
+    Window window = {.values = s->scratch, .count = stop - first};
     fill_window(&window, s->signal + first, shift);
     int32_t position = 4 * peak + align(s->rate, &window, ideal, &lag);
     if (s->wants_gains)

@@ -21,15 +21,15 @@ static inline bool same_bytes(const uint8_t *a, const uint8_t *b, size_t size) {
     return true;
 }
 
-/* The two places may overlap. */
+/* Within one block. The two places may overlap, so it goes in parts that do not. */
 static inline void move_bytes(void *target, const void *source, size_t size) {
-    uint8_t part[64], *to = target;
+    uint8_t *to = target;
     const uint8_t *from = source;
-    for (size_t done = 0, now; to != from && done < size; done += now) {
-        now = MIN(size - done, sizeof part);
+    size_t distance = (size_t)(to < from ? from - to : to - from);
+    for (size_t done = 0, now; distance && done < size; done += now) {
+        now = MIN(size - done, distance);
         size_t at = to < from ? done : size - done - now;
-        memcpy(part, from + at, now);
-        memcpy(to + at, part, now);
+        memcpy(to + at, from + at, now);
     }
 }
 

@@ -26,7 +26,7 @@ LANES_AVX2 __m256i products_avx2(const Lanes *a, const Lanes *b) {
 
 LANES_AVX2 int64_t dot_avx2(const Lanes *a, const Lanes *b, const Lanes *c, const Lanes *d) {
     __m256i sums = products_avx2(a, b);
-    if (c) sums = _mm256_add_epi64(sums, products_avx2(c, d));
+    if (c && d) sums = _mm256_add_epi64(sums, products_avx2(c, d));
     __m128i two = _mm_add_epi64(_mm256_castsi256_si128(sums), _mm256_extracti128_si256(sums, 1));
     return _mm_cvtsi128_si64(_mm_add_epi64(two, _mm_unpackhi_epi64(two, two)));
 }
@@ -87,17 +87,21 @@ typedef struct {
 #define IF_AVX2(statement) (void)avx2;
 #endif
 
+INLINE void copy_lanes(const int32_t *from, int32_t *to) {
+    UNROLLED for (int i = 0; i < MIXED; i++) to[i] = from[i];
+}
+
 INLINE void load_lanes(bool avx2, Lanes *lanes, const int32_t *from) {
-    IF_AVX2(load_avx2(lanes, from)) { copy(from, lanes->at, MIXED); }
+    IF_AVX2(load_avx2(lanes, from)) { copy_lanes(from, lanes->at); }
 }
 
 INLINE void store_lanes(bool avx2, const Lanes *lanes, int32_t *to) {
-    IF_AVX2(store_avx2(lanes, to)) { copy(lanes->at, to, MIXED); }
+    IF_AVX2(store_avx2(lanes, to)) { copy_lanes(lanes->at, to); }
 }
 
 /* The same as load_lanes, for values that are in registers. */
 INLINE void gather_lanes(bool avx2, Lanes *lanes, const int32_t *values) {
-    IF_AVX2(gather_avx2(lanes, values)) { copy(values, lanes->at, MIXED); }
+    IF_AVX2(gather_avx2(lanes, values)) { copy_lanes(values, lanes->at); }
 }
 
 INLINE void set_first_lane(bool avx2, Lanes *lanes, int32_t value) {
@@ -109,8 +113,9 @@ INLINE int64_t dot_lanes(bool avx2, const Lanes *a, const Lanes *b, const Lanes 
                          const Lanes *d) {
     IF_AVX2(return dot_avx2(a, b, c, d)) {
         int64_t total = 0;
-        for (int i = 0; i < MIXED; i++) total += (int64_t)a->at[i] * b->at[i];
-        for (int i = 0; c && i < MIXED; i++) total += (int64_t)c->at[i] * d->at[i];
+        UNROLLED for (int i = 0; i < MIXED; i++) total += (int64_t)a->at[i] * b->at[i];
+        if (!c || !d) return total;
+        UNROLLED for (int i = 0; i < MIXED; i++) total += (int64_t)c->at[i] * d->at[i];
         return total;
     }
 }
@@ -118,7 +123,7 @@ INLINE int64_t dot_lanes(bool avx2, const Lanes *a, const Lanes *b, const Lanes 
 /* Each weight plus its input times the gain: rounded, wrapped to 32 bits, and clamped. */
 INLINE void add_scaled_lanes(bool avx2, Lanes *weights, const Lanes *inputs, int32_t gain_q16) {
     IF_AVX2(add_scaled_avx2(weights, inputs, gain_q16)) {
-        for (int i = 0; i < MIXED; i++) {
+        UNROLLED for (int i = 0; i < MIXED; i++) {
             int32_t step = (int32_t)(((int64_t)gain_q16 * inputs->at[i] + 0x8000) >> 16);
             weights->at[i] = within(add32(weights->at[i], step), MAX_WEIGHT_Q16);
         }
@@ -141,12 +146,12 @@ INLINE int32_t pass_on_lanes(bool avx2, Lanes *sums, const Lanes *weights, int32
 /* Appends a value to sixteen, and returns the first, which makes way for it. */
 INLINE int32_t slide_lanes(bool avx2, Lanes *older, Lanes *newer, int32_t value) {
     IF_AVX2(return slide_avx2(older, newer, value)) {
-        Lanes a = *older, b = *newer;
-        memcpy(older->at, a.at + 1, sizeof a.at - sizeof value);
-        memcpy(newer->at, b.at + 1, sizeof b.at - sizeof value);
-        older->at[MIXED - 1] = b.at[0];
+        int32_t oldest = older->at[0];
+        UNROLLED for (int i = 1; i < MIXED; i++) older->at[i - 1] = older->at[i];
+        older->at[MIXED - 1] = newer->at[0];
+        UNROLLED for (int i = 1; i < MIXED; i++) newer->at[i - 1] = newer->at[i];
         newer->at[MIXED - 1] = value;
-        return a.at[0];
+        return oldest;
     }
 }
 

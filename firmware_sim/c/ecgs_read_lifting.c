@@ -39,7 +39,7 @@ INLINE void unlift_level(int32_t *restrict values, int32_t size, int32_t *restri
     if (lows > highs) out[size - 1] = values[highs];
 }
 
-ALSO_FOR_AVX2(unlift_level, (int32_t * values, int32_t size, int32_t *out), (values, size, out))
+VECTOR_FORMS(unlift_level, (int32_t * values, int32_t size, int32_t *out), (values, size, out))
 
 void ecgs_unlift(const Stream *s, int32_t *values, int32_t size, int32_t *out) {
     FASTEST(s, unlift_level, (values, size, out));

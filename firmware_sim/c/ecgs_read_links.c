@@ -22,10 +22,10 @@ INLINE void mix_rows(const int32_t *const *rows, const int32_t *weights, int use
     }
 }
 
-ALSO_FOR_AVX2(mix_rows,
-              (const int32_t *const *rows, const int32_t *weights, int used, int shift,
-               int32_t *out, int32_t count),
-              (rows, weights, used, shift, out, count))
+VECTOR_FORMS(mix_rows,
+             (const int32_t *const *rows, const int32_t *weights, int used, int shift, int32_t *out,
+              int32_t count),
+             (rows, weights, used, shift, out, count))
 
 void ecgs_add_linked(const Pieces *p, const Lead *lead, int kind, int32_t *out) {
     const Stream *s = &p->stream;

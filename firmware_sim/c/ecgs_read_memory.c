@@ -29,18 +29,17 @@ static void size_stream(Pieces *p, const Extent *extent) {
 
 /* TRANSFORM's rows, and PREDICTIVE's spreads in their place: a change of mode forgets both. */
 static void take_rows(Arena *arena, Stream *s) {
-    Arena other = *arena;
+    size_t start = arena->used;
     int32_t row = max32(s->longest, s->span);
     s->signal = take(arena, row, sizeof(int32_t));
     s->coefficients = take(arena, row, sizeof(int32_t));
     s->scratch = take(arena, row, sizeof(int32_t));
     s->earlier[RESIDUAL] =
         take(arena, min32(s->lead_count - 1, LINKS + 1) * s->longest, sizeof(int32_t));
-#ifdef ECGS_RED_ZONES /* apart, so that each has its own */
-    other = *arena;
-#endif
-    s->spreads = take(&other, s->lead_count * SLOTS * s->width, sizeof(int16_t));
-    arena->used = MAX(arena->used, other.used);
+    size_t end = arena->used;
+    if (!HAS_RED_ZONES) arena->used = start; /* with them, each array needs its own */
+    s->spreads = take(arena, s->lead_count * SLOTS * s->width, sizeof(int16_t));
+    arena->used = MAX(arena->used, end);
 }
 
 /* The arrays that have one part for each lead. */

@@ -50,8 +50,8 @@ INLINE void get_values(bool avx2, Bits *from, const int32_t *weights, int size_b
     *from = bits;
 }
 
-INLINE void get_filtered(Bits *from, const int32_t *weights, int size_bits, int32_t *values,
-                         int32_t count) {
+static void get_filtered_plain(Bits *from, const int32_t *weights, int size_bits, int32_t *values,
+                               int32_t count) {
     get_values(false, from, weights, size_bits, values, count);
 }
 
@@ -71,7 +71,7 @@ INLINE void check_samples(Stream *s, const int32_t *values, int32_t count) {
     s->failed |= highest > SAMPLE_MAX - SAMPLE_MIN;
 }
 
-ALSO_FOR_AVX2(check_samples, (Stream * s, const int32_t *values, int32_t count), (s, values, count))
+VECTOR_FORMS(check_samples, (Stream * s, const int32_t *values, int32_t count), (s, values, count))
 
 static void get_rice_piece(Pieces *p, Bits *bits, Lead *lead) {
     Stream *s = &p->stream;

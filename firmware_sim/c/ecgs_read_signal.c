@@ -73,17 +73,17 @@ INLINE void get_band(Stream *s, const Grid *grid, Band band, Context context, in
     *total = recent.total;
 }
 
-ALSO_FOR_AVX2(get_band,
-              (Stream * s, const Grid *grid, Band band, Context context, int32_t *levels,
-               int64_t *total),
-              (s, grid, band, context, levels, total))
+VECTOR_FORMS(get_band,
+             (Stream * s, const Grid *grid, Band band, Context context, int32_t *levels,
+              int64_t *total),
+             (s, grid, band, context, levels, total))
 
 INLINE void dequantise_band(int32_t *levels, int32_t count, int64_t step_q12) {
     for (int32_t i = 0; i < count; i++) levels[i] = dequantised(levels[i], step_q12);
 }
 
-ALSO_FOR_AVX2(dequantise_band, (int32_t * levels, int32_t count, int64_t step_q12),
-              (levels, count, step_q12))
+VECTOR_FORMS(dequantise_band, (int32_t * levels, int32_t count, int64_t step_q12),
+             (levels, count, step_q12))
 
 /* Band `index` ends at `stop`. Joins it to the coarser ones, which are rebuilt already, and leaves
  * them all in s->scratch. */

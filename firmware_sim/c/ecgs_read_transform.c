@@ -51,10 +51,10 @@ INLINE void round_samples(const int32_t *restrict predicted_q4, const int32_t *r
                              SAMPLE_MIN, SAMPLE_MAX);
 }
 
-ALSO_FOR_AVX2(round_samples,
-              (const int32_t *predicted_q4, const int32_t *residual_q4, int32_t level_q4,
-               int32_t *samples, int32_t count),
-              (predicted_q4, residual_q4, level_q4, samples, count))
+VECTOR_FORMS(round_samples,
+             (const int32_t *predicted_q4, const int32_t *residual_q4, int32_t level_q4,
+              int32_t *samples, int32_t count),
+             (predicted_q4, residual_q4, level_q4, samples, count))
 
 static void get_patches(Stream *s, const Lead *lead, int32_t *samples) {
     Patches made = {0, 0, WIDE};

@@ -70,10 +70,10 @@ INLINE void draw_beat(const Stream *s, const int16_t *values, int32_t scale, int
                  first - s->lead_in, reach, gain);
 }
 
-ALSO_FOR_AVX2(draw_beat,
-              (const Stream *s, const int16_t *values, int32_t scale, int32_t position, int gain,
-               int32_t *out_q4, int32_t count),
-              (s, values, scale, position, gain, out_q4, count))
+VECTOR_FORMS(draw_beat,
+             (const Stream *s, const int16_t *values, int32_t scale, int32_t position, int gain,
+              int32_t *out_q4, int32_t count),
+             (s, values, scale, position, gain, out_q4, count))
 
 void ecgs_draw(const Stream *s, const int16_t *values, int shift, int32_t position, int gain,
                int sign, int32_t *out_q4, int32_t count) {

@@ -7,25 +7,30 @@
 
 #include "ecgs_state.h"
 
-#if defined(__GNUC__) && defined(__x86_64__) && !defined(ECGS_PORTABLE) && !defined(ECGS_NO_DECODER)
-#define MAY_HAVE_AVX2
-
-#if defined(__clang__) || !defined(__OPTIMIZE__) || defined(__OPTIMIZE_SIZE__)
-#define FOR_AVX2 __attribute__((target("avx2,bmi,bmi2,lzcnt")))
-#else /* at -O2, GCC makes vectors of no loop whose count is unknown */
-#define FOR_AVX2 \
-    __attribute__((target("avx2,bmi,bmi2,lzcnt"), \
-                   optimize("tree-vectorize", "vect-cost-model=dynamic")))
+#if defined(__GNUC__) && !defined(__clang__) && defined(__OPTIMIZE__) && !defined(__OPTIMIZE_SIZE__)
+/* At -O2, GCC makes vectors of no loop whose count is unknown, and unrolls none. */
+#define AS_VECTORS __attribute__((optimize("tree-vectorize", "vect-cost-model=dynamic")))
+#define UNROLLED _Pragma("GCC unroll 8")
+#else
+#define AS_VECTORS
+#define UNROLLED
 #endif
 
-/* Follows an INLINE function that returns nothing, and makes its twin. */
-#define ALSO_FOR_AVX2(name, parameters, arguments) \
-    FOR_AVX2 static void name##_avx2 parameters { name arguments; }
-#define FASTEST(s, name, arguments) ((s)->has_avx2 ? name##_avx2 arguments : name arguments)
+/* VECTOR_FORMS follows an INLINE function that returns nothing. FASTEST calls the best of them. */
+#define PLAIN_FORM(name, parameters, arguments) \
+    AS_VECTORS static void name##_plain parameters { name arguments; }
 
+#if defined(__GNUC__) && defined(__x86_64__) && !defined(ECGS_PORTABLE) && !defined(ECGS_NO_DECODER)
+#define MAY_HAVE_AVX2
+#define FOR_AVX2 AS_VECTORS __attribute__((target("avx2,bmi,bmi2,lzcnt")))
+#define VECTOR_FORMS(name, parameters, arguments) \
+    PLAIN_FORM(name, parameters, arguments) FOR_AVX2 static void name##_avx2 parameters { \
+        name arguments; \
+    }
+#define FASTEST(s, name, arguments) ((s)->has_avx2 ? name##_avx2 arguments : name##_plain arguments)
 #else
-#define ALSO_FOR_AVX2(name, parameters, arguments)
-#define FASTEST(s, name, arguments) ((void)(s), name arguments)
+#define VECTOR_FORMS PLAIN_FORM
+#define FASTEST(s, name, arguments) ((void)(s), name##_plain arguments)
 #endif
 
 #endif

@@ -20,8 +20,8 @@ SHARED = """
     templates patches stretches segment
 """
 ENCODER = """
-    config lifting fit detect filters packed
-    frames setup interleaved rows hum_fit patch_fit ghosts steer
+    config lifting fit rows filters packed
+    frames setup interleaved detect hum_fit patch_fit ghosts steer
     quantise notches rice
     learn search
     match mend
