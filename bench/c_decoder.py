@@ -5,6 +5,7 @@
 
 import random
 import sys
+from collections.abc import Iterable
 from ctypes import CDLL, c_char_p, c_size_t, c_void_p
 from functools import partial
 from math import ceil
@@ -33,7 +34,7 @@ TIMED_RECORDS = 8
 _MEMORY_BYTES = 1 << 20
 
 
-def _unlike(library: CDLL, streams) -> int:
+def _unlike(library: CDLL, streams: Iterable[bytes]) -> int:
     rng = random.Random(0)
     return sum(by_c(library, in_chunks(data, rng)) != by_python(data) for data in streams)
 

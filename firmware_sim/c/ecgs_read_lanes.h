@@ -143,15 +143,19 @@ INLINE int32_t pass_on_lanes(bool avx2, Lanes *sums, const Lanes *weights, int32
     }
 }
 
+INLINE int32_t push_into(Lanes *lanes, int32_t value) {
+    UNROLLED for (int i = MIXED - 1; i >= 0; i--) {
+        int32_t earlier = lanes->at[i];
+        lanes->at[i] = value;
+        value = earlier;
+    }
+    return value;
+}
+
 /* Appends a value to sixteen, and returns the first, which makes way for it. */
 INLINE int32_t slide_lanes(bool avx2, Lanes *older, Lanes *newer, int32_t value) {
     IF_AVX2(return slide_avx2(older, newer, value)) {
-        int32_t oldest = older->at[0];
-        UNROLLED for (int i = 1; i < MIXED; i++) older->at[i - 1] = older->at[i];
-        older->at[MIXED - 1] = newer->at[0];
-        UNROLLED for (int i = 1; i < MIXED; i++) newer->at[i - 1] = newer->at[i];
-        newer->at[MIXED - 1] = value;
-        return oldest;
+        return push_into(older, push_into(newer, value));
     }
 }
 
