@@ -86,7 +86,7 @@ _Event = _struct(
     lost_records=c_uint64,
     skipped_bytes=c_uint64,
 )
-_Input = _struct("ecgs_input", bytes=c_void_p, size=c_size_t, last=c_bool)
+_Input = _struct("ecgs_input", bytes=ctypes.c_char_p, size=c_size_t, last=c_bool)
 
 
 def compile_library(path: Path, flags: Sequence[str | Path]) -> Path:
@@ -160,7 +160,7 @@ class CDecoder:
         """Each result and its ecgs_event, which lasts until the next. A refusal is the last."""
         event = _Event()
         for chunk in [*chunks, None]:
-            source = _Input(ctypes.cast(chunk or b"", c_void_p), len(chunk or b""), chunk is None)
+            source = _Input(chunk, len(chunk or b""), chunk is None)
             while result := self._library.ecgs_decode(self._decoder, byref(source), byref(event)):
                 if result == Result.MEMORY and self._grows:
                     self._resize(event.size)

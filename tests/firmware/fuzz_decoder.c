@@ -197,28 +197,30 @@ static void check_event(Target *t, ecgs_result result, const ecgs_event *event) 
     }
 }
 
-/* Sends a body with its check, in two chunks. Says whether it gave a segment. */
+/* Says whether the bytes gave a segment. */
+static bool feed(Target *t, ecgs_input input) {
+    ecgs_event event;
+    ecgs_result result;
+    bool decoded = false;
+    while ((result = ecgs_decode(t->decoder, &input, &event)) > 0) {
+        check_event(t, result, &event);
+        decoded |= result == ECGS_EVENT_SEGMENT;
+    }
+    if (result == ECGS_NEED_BYTES) return decoded;
+    REQUIRE(!t->open && *ecgs_refusal(t->decoder));
+    start(t);
+    t->work += 50 * FRAME_SAMPLES;
+    return false;
+}
+
+/* Sends a body with its check, at times in two chunks. The first zero ends any cut preamble. */
 static bool send(Target *t, uint8_t *body, size_t size, uint32_t check) {
     static uint8_t wire[3 * MOST_BYTES];
     for (size_t i = 0; i < FRAME_CHECK_BYTES; i++) body[size + i] = (uint8_t)(check >> 8 * i);
-    size_t wire_size = stuff(body, size + FRAME_CHECK_BYTES, wire),
-           cut = below(8) ? 0 : below(wire_size);
-    bool decoded = false;
-    for (int part = !cut; part < 2; part++) {
-        ecgs_input input = {part ? wire + cut : wire, part ? wire_size - cut : cut, false};
-        ecgs_event event;
-        ecgs_result result;
-        while ((result = ecgs_decode(t->decoder, &input, &event)) > 0) {
-            check_event(t, result, &event);
-            decoded |= result == ECGS_EVENT_SEGMENT;
-        }
-        if (result == ECGS_NEED_BYTES) continue;
-        REQUIRE(!t->open && *ecgs_refusal(t->decoder));
-        start(t);
-        t->work += 50 * FRAME_SAMPLES;
-        break;
-    }
-    return decoded;
+    size_t wire_size = 1 + stuff(body, size + FRAME_CHECK_BYTES, wire + 1);
+    size_t cut = below(8) ? 0 : below(wire_size);
+    if (cut) feed(t, (ecgs_input){wire, cut, false});
+    return feed(t, (ecgs_input){wire + cut, wire_size - cut, false});
 }
 
 /* The start of a restart point that is the next in order. */
@@ -258,6 +260,15 @@ static void try_group(Target *t, const Sample *sample, uint64_t counts[2]) {
     }
 }
 
+/* The opening bytes, or a record of any content. Its end may also be the end of the input. */
+static void try_record(Target *t) {
+    uint8_t body[GROWTH_BYTES] = {(uint8_t)(END_RECORD + below(3)), 0xFF, (uint8_t)below(128), 1};
+    ecgs_input input = {PREAMBLE, below(2) ? sizeof PREAMBLE : below(sizeof PREAMBLE), !below(8)};
+    size_t size = below(2) ? edit(body, 0, 4) : 4;
+    if (below(2)) send(t, body, size, ecgs_body_crc(body, size, 0));
+    feed(t, input);
+}
+
 int main(int argc, char **argv) {
     REQUIRE(argc > 3);
     static Target target;
@@ -273,7 +284,10 @@ int main(int argc, char **argv) {
         /* A stream of long segments comes up less often, or it would take all the time. */
         if (below(VISIT_SAMPLES + 10 * (size_t)sample->samples) >= VISIT_SAMPLES) continue;
         start(&target);
-        for (target.work = 0; target.work < VISIT_SAMPLES;) try_group(&target, sample, counts);
+        for (target.work = 0; target.work < VISIT_SAMPLES;) {
+            try_group(&target, sample, counts);
+            if (!below(64)) try_record(&target);
+        }
     }
     printf("%llu %llu\n", (unsigned long long)counts[0], (unsigned long long)counts[1]);
     return 0;
