@@ -110,7 +110,11 @@ class KernelCompiler(compiler.CompilerBase):  # type: ignore[misc]
         was_collecting = gc.isenabled()
         gc.disable()
         try:
-            return super().compile_extra(function)
+            result = super().compile_extra(function)
+            if isinstance(result.library, KernelLibrary):  # a `print` in a step needs this
+                for each in result._find_referenced_environments():
+                    result.library.codegen.set_env(each.env_name, each)
+            return result
         finally:
             if was_collecting:
                 gc.enable()

@@ -1,93 +1,64 @@
 import os
-import subprocess
-import sys
-from pathlib import Path
+import signal
 
+import numba
 import numpy as np
+import pytest
 
-from ecgstream.kernels import cache, rle
+from ecgstream.kernels import linking, rle
+from ecgstream.kernels.bits import pack_samples
+from ecgstream.kernels.jit import step
+from ecgstream.kernels.pipeline import KernelCompiler
 
 
 def test_kernels_release_the_gil():
     assert rle.rle_encode_rows.targetoptions["nogil"]
 
 
-def test_the_cache_goes_stale_when_an_imported_kernel_file_changes(monkeypatch):
-    stamp = rle.rle_encode_rows._cache._cache_file._source_stamp
-    assert stamp == cache.fingerprint(Path(rle.__file__))
-    read = Path.read_bytes
-    monkeypatch.setattr(Path, "read_bytes", lambda p: read(p) + b"#" * (p.name == "machine.py"))
-    cache.fingerprint.cache_clear()
-    changed = cache.fingerprint(Path(rle.__file__))
-    cache.fingerprint.cache_clear()
-    assert changed != stamp
+def _arithmetic(a, b, out):
+    out[0], out[1], out[2], out[3], out[4] = a + b, a - b, a * b, a // b, a % b
+    out[5], out[6], out[7], out[8], out[9] = a >> 3, a << 2, a ^ b, a < b, b**2
+    a -= 1
+    out[10] = a
 
 
-def test_a_read_only_install_with_no_cache_folder_runs_uncached(tmp_path):
-    # Root can write anywhere, so leave Numba one place to try, and put a file in its way.
-    (tmp_path / "file").touch()
-    environment = {
-        **os.environ,
-        "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator",
-        "NUMBA_CACHE_DIR": str(tmp_path / "file" / "cache"),
-    }
-    script = (
-        "from ecgstream.stream import frames;"
-        "print(frames.frame_standalone(b'a').hex(), frames.write_frames.stats.cache_path)"
-    )
-    result = subprocess.run(
-        [sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True
-    )
-    assert result.stdout.split() == ["e86143beb700", "None"]
+@pytest.mark.parametrize("kinds", [("i8", "i8"), ("i4", "u1"), ("u8", "i2")])
+def test_integer_arithmetic_is_that_of_numbas_own_compiler(kinds):
+    ours, usual = numba.njit(pipeline_class=KernelCompiler)(_arithmetic), numba.njit(_arithmetic)
+    for values in ((-77, 5), (2**31 - 1, -3), (-(2**31), 255)):
+        a, b = (np.array(value).astype(kind)[()] for value, kind in zip(values, kinds, strict=True))
+        found, expected = np.zeros((2, 11))
+        ours(a, b, found)
+        usual(a, b, expected)
+        assert found.tolist() == expected.tolist()
 
 
-def test_a_command_says_when_it_compiles_and_then_no_more(tmp_path):
-    np.save(tmp_path / "in.npy", np.arange(100))
-    script = (
-        "import ecgstream.kernels.notice as notice; notice._SLOW_S = 0.001;"
-        "from ecgstream.cli.main import main; main()"
-    )
-    command = [sys.executable, "-c", script, "encode", "in.npy", "-o", "out.ecgs", "--force"]
-    command += ["--fs", "100", "--method", "dwt-rle"]
-    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    said = [
-        subprocess.run(
-            command, cwd=tmp_path, env=environment, capture_output=True, text=True, check=True
-        ).stderr.count("compiling the kernels")
-        for _ in range(2)
-    ]
-    assert said == [1, 0]
-    compiled = {path.name.split(".")[0] for path in tmp_path.glob("cache/*/*.nbi")}
-    assert compiled == {"dwt", "framing", "pieces", "rle", "threshold"}
+def test_a_step_is_linked_into_a_function_that_numba_compiles_in_its_usual_way():
+    inner = step(lambda samples, out: pack_samples(samples, out, 3))
+    outer = numba.njit(lambda samples, out: inner(samples, out))
+    assert outer(np.arange(9, dtype=np.int32), np.zeros(99, np.uint8)) == 12
 
 
-def test_a_cache_that_cannot_be_written_is_read_and_its_lack_is_explained(tmp_path):
-    # Root can write anywhere, so the refusal is made up.
-    read_only = (
-        "import pathlib; real = pathlib.Path.open\n"
-        "def denying(path, mode='r', *others, **keywords):\n"
-        "    if 'r' not in mode: raise PermissionError(13, 'Permission denied')\n"
-        "    return real(path, mode, *others, **keywords)\n"
-        "pathlib.Path.open = denying\n"
-    )
-    script = (
-        "import logging; logging.basicConfig(level='INFO')\n"
-        "import ecgstream.kernels.notice as notice; notice._SLOW_S = 0.001\n"
-        "from ecgstream.stream import frames; frames.frame_standalone(b'a')"
-    )
-    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
+def test_ctrl_c_while_machine_code_is_generated_is_not_lost(monkeypatch):
+    # The signal's handler would run in LLVM's callback, which ignores exceptions.
+    def interrupted(library, code):
+        vars(library)["code"] = code
+        if code:
+            signal.raise_signal(signal.SIGINT)
 
-    def said(script):
-        command = [sys.executable, "-c", script]
-        return subprocess.run(command, env=environment, capture_output=True, check=True).stderr
+    hook = property(lambda library: vars(library)["code"], interrupted)
+    monkeypatch.setattr(linking.KernelLibrary, "_compiled_object", hook, raising=False)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            numba.njit(pipeline_class=KernelCompiler)(lambda: 1)()
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, before)
 
-    (
-        folder := tmp_path
-        / rle.rle_encode_rows._cache._impl.locator.get_suitable_cache_subpath(rle.__file__)
-    ).mkdir()
-    (folder / "another.nbi").touch()
-    cold = said(read_only + script)
-    assert (b"NUMBA_CACHE_DIR" in cold, b"only once" in cold) == (True, False)
-    assert [path.name for path in folder.iterdir()] == ["another.nbi"]
-    assert b"only once" in said(script)
-    assert said(read_only + script) == b""
+
+def test_a_step_can_print(capsys):
+    inner = step(lambda value: print(value))
+    numba.njit(pipeline_class=KernelCompiler)(lambda value: inner(value))(3)
+    assert capsys.readouterr().out == "3\n"
