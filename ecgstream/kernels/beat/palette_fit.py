@@ -152,7 +152,7 @@ def _usual_step_q12(used: I32) -> int:
                     low, high, grows = low - 1 + side, high + side, True
                     steps += more
                     step_q12 = ((used[high] - used[low]) << 12) // steps
-    return max(step_q12, 1 << 12)
+    return wide(max(step_q12, 1 << 12))
 
 
 @step
