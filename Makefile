@@ -21,7 +21,7 @@ bench: $(VENV)/.has-bench
 	$(BIN)/python -m bench
 
 firmware: $(VENV)/.has-base
-	$(BIN)/python -m firmware_sim.check_firmware
+	$(BIN)/python -m firmware_sim.toolchain.check_firmware
 
 # Debian's Arduino core uses DECIMAL_DIG, which its avr-gcc does not define for C++.
 sketch:

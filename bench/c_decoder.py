@@ -16,7 +16,7 @@ import numpy as np
 
 import ecgstream
 from bench.harness import Report, best_times_s, data_dir
-from firmware_sim.c_decoder import compile_library, load_library
+from firmware_sim.toolchain.c_decoder import compile_library, load_library
 from tests.firmware import fuzzing
 from tests.firmware.damage import damaged, forged
 from tests.firmware.readings import by_c, by_python, in_chunks

@@ -1,7 +1,7 @@
 """The C encoder on an emulated Cortex-M4: its bytes, memory, instructions and cost model.
 
 Counts do not depend on this machine or its load. `python -m bench.firmware` prints new
-coefficients for firmware_sim/beat_cost.py.
+coefficients for firmware_sim/simulator/beat_cost.py.
 """
 
 from collections import defaultdict
@@ -16,9 +16,9 @@ from scipy.optimize import nnls
 
 import ecgstream
 from bench.harness import TRAINING_RECORDS, Report, data_dir
-from firmware_sim import beat_cost
-from firmware_sim.feed import Feed, excerpt
-from firmware_sim.firmware import Firmware, Run
+from firmware_sim.simulator import beat_cost
+from firmware_sim.toolchain.feed import Feed, excerpt
+from firmware_sim.toolchain.firmware import Firmware, Run
 
 SETTINGS: dict[str, dict[str, Any]] = {
     "monitor": {"quality": "monitor"},

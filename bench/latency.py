@@ -2,7 +2,7 @@
 
 from bench.harness import Report, data_dir
 from ecgstream import read
-from firmware_sim import design, latency
+from firmware_sim.simulator import design, latency
 
 
 def measure(report: Report) -> None:

@@ -9,10 +9,10 @@ import numpy as np
 import ecgstream
 from bench.harness import Report, data_dir
 from ecgstream.files.source import Source
-from firmware_sim import runs
-from firmware_sim.design import Settings
-from firmware_sim.profile import Device, Link, load
-from firmware_sim.report import figures
+from firmware_sim.simulator import runs
+from firmware_sim.simulator.design import Settings
+from firmware_sim.simulator.profile import Device, Link, load
+from firmware_sim.simulator.report import figures
 
 DAY_S = 86_400
 

@@ -1,1 +1,1 @@
-"""Simulation of a device that runs the codec, and of its link."""
+"""The C library and its firmware, and the simulation of a device that runs the codec."""

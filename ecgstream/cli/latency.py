@@ -56,7 +56,7 @@ def latency(
 ) -> None:
     """Time a segment through real ports and the codec, beside a bare pass-through."""
     from ecgstream.files.atomic import Outputs
-    from firmware_sim.latency import stand_in, sweep
+    from firmware_sim.simulator.latency import stand_in, sweep
 
     methods, lengths_s = listed("--method", method, str), listed("--segment-s", segment_s, float)
     counts = listed("--leads", leads, int)
@@ -76,7 +76,7 @@ def latency(
         if output:
             files.create(output).write(f"{json.dumps(found, indent=2)}\n".encode())
         if plot:
-            from firmware_sim import charts, latency_chart
+            from firmware_sim.simulator import charts, latency_chart
 
             charts.save(partial(latency_chart.draw_latency, rows), plot, files.create(plot))
     return show_json(found) if as_json else show_latency(rows)

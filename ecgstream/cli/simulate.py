@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 def _print_profile(name: str | None) -> None:
     if name is not None:
-        from firmware_sim.profile import built_in_text
+        from firmware_sim.simulator.profile import built_in_text
 
         for line in built_in_text(name).splitlines():
             show(line)
@@ -99,9 +99,9 @@ def simulate(
     from ecgstream.files.reading import open_source
     from ecgstream.files.writing import check_stream_name
     from ecgstream.live.port import Port, is_port
-    from firmware_sim import profile, report, runs
-    from firmware_sim.design import Settings
-    from firmware_sim.on_ports import Bridge
+    from firmware_sim.simulator import profile, report, runs
+    from firmware_sim.simulator.design import Settings
+    from firmware_sim.simulator.on_ports import Bridge
 
     chosen_link = profile.load(profile.Link, link).changed(loss, two_way)
     settings = Settings(
@@ -148,7 +148,7 @@ def simulate(
         elif output:
             say_warning(f"no frame reached the receiver, so {output} was not written")
         if plot:
-            from firmware_sim import charts, timeline
+            from firmware_sim.simulator import charts, timeline
 
             charts.save(partial(timeline.draw_timeline, run, found), plot, files.create(plot))
     for line in report.overrun_warnings(found):

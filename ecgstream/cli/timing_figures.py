@@ -35,7 +35,7 @@ def check_outputs(output: Path | None, plot: Path | None, force: bool, *inputs: 
     from ecgstream.files.atomic import check_target
 
     if plot:
-        from firmware_sim.charts import check_name
+        from firmware_sim.simulator.charts import check_name
 
         check_name(plot)
         if output and output.resolve() == plot.resolve():

@@ -143,7 +143,7 @@ static int32_t scratch_size(const Stream *s, int32_t blocks) {
                  s->span ? max32(2 * s->span, matching) : 0);
 }
 
-/* Shares out the memory after the Encoder itself. firmware_sim/beat_cost.py mirrors the sizes. */
+/* Shares out the memory after the Encoder itself. firmware_sim/simulator/beat_cost.py mirrors the sizes. */
 static size_t lay_out(Encoder *e, uint8_t *memory) {
     Stream *s = &e->stream;
     Arena arena = {memory, 0};

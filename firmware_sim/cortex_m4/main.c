@@ -1,5 +1,5 @@
 /* A recorder: an interrupt fills one buffer from the UART while the other is encoded.
- * docs/firmware.md describes its input, and firmware_sim/feed.py writes it. */
+ * docs/firmware.md describes its input, and firmware_sim/toolchain/feed.py writes it. */
 #include "board.h"
 #include "ecgstream.h"
 

@@ -7,7 +7,7 @@ import numpy as np
 from ecgstream import Lead, Recording
 from ecgstream.limits import SAMPLE_MAX, SAMPLE_MIN
 from ecgstream.model.gaps import GapCause, mark
-from firmware_sim.feed import Feed
+from firmware_sim.toolchain.feed import Feed
 from tests.signals import hard_signals, synthetic_ecg, toy_ecg
 
 RATES = (0.5, 50, 64, 100, 125, 130.17, 250, 360, 360, 500, 513.625, 1000, 2000, 8000, 20000)

@@ -4,8 +4,8 @@ from functools import cache
 
 import pytest
 
-from firmware_sim.c_decoder import compile_library, load_library
-from firmware_sim.firmware import Firmware, missing_tools
+from firmware_sim.toolchain.c_decoder import compile_library, load_library
+from firmware_sim.toolchain.firmware import Firmware, missing_tools
 
 
 @pytest.fixture(scope="session")

@@ -3,7 +3,7 @@
 import subprocess
 from pathlib import Path
 
-from firmware_sim.c_decoder import compile_library
+from firmware_sim.toolchain.c_decoder import compile_library
 from tests.firmware.damage import BEAT_VECTORS, small_streams
 
 SANITIZED = ("-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-DECGS_RED_ZONES")

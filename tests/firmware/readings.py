@@ -11,7 +11,7 @@ from ecgstream.codecs.options import Amount
 from ecgstream.errors import FormatError
 from ecgstream.limits import SAMPLE_MIN
 from ecgstream.stream.metadata import read_metadata
-from firmware_sim.c_decoder import (
+from firmware_sim.toolchain.c_decoder import (
     ALL_LEADS,
     NO_SAMPLE,
     CDecoder,

@@ -14,10 +14,10 @@ from ecgstream.codecs.options import Amount
 from ecgstream.codecs.registry import METHODS
 from ecgstream.stream.fields import pack_text, pack_uint
 from ecgstream.stream.frames import PREAMBLE
-from firmware_sim import c_decoder
-from firmware_sim.c_decoder import CDecoder, Number, Result
-from firmware_sim.feed import excerpt
-from firmware_sim.firmware import missing_tools
+from firmware_sim.toolchain import c_decoder
+from firmware_sim.toolchain.c_decoder import CDecoder, Number, Result
+from firmware_sim.toolchain.feed import excerpt
+from firmware_sim.toolchain.firmware import missing_tools
 from tests.conformance.frozen import VECTORS
 from tests.firmware.cases import random_feed
 from tests.firmware.damage import BEAT_VECTORS, damaged, forged, small_streams

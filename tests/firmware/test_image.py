@@ -5,9 +5,10 @@ import pytest
 import ecgstream
 from ecgstream import Lead, Recording
 from ecgstream.codecs.base import Setup
-from firmware_sim import beat_cost, check_firmware
-from firmware_sim.feed import Feed, excerpt
-from firmware_sim.firmware import FirmwareError
+from firmware_sim.simulator import beat_cost
+from firmware_sim.toolchain import check_firmware
+from firmware_sim.toolchain.feed import Feed, excerpt
+from firmware_sim.toolchain.firmware import FirmwareError
 from tests.firmware.cases import random_feed
 from tests.signals import synthetic_ecg, toy_ecg
 

@@ -10,8 +10,8 @@ import pytest
 
 import ecgstream
 from ecgstream import Recording
-from firmware_sim.feed import Feed
-from firmware_sim.firmware import SOURCES, FirmwareError, missing_tools
+from firmware_sim.toolchain.feed import Feed
+from firmware_sim.toolchain.firmware import SOURCES, FirmwareError, missing_tools
 
 LIBRARY = SOURCES.with_name("c")
 COMPILE = ("cc", "-std=c99", "-Wall", "-Wextra", "-Werror", f"-I{LIBRARY}")

@@ -6,8 +6,8 @@ import pytest
 import ecgstream
 from ecgstream import Lead, Recording
 from ecgstream.errors import OptionError
-from firmware_sim import c_tables
-from firmware_sim.feed import Feed, excerpt
+from firmware_sim.toolchain import c_tables
+from firmware_sim.toolchain.feed import Feed, excerpt
 from tests.firmware.cases import random_feed
 from tests.signals import hard_signals, synthetic_ecg
 
@@ -29,7 +29,9 @@ def assert_same(firmware, feed):
 
 
 def test_the_tables_are_current():
-    assert c_tables.PATH.read_text() == c_tables.header_text(), "run firmware_sim.c_tables"
+    assert c_tables.PATH.read_text() == c_tables.header_text(), (
+        "run firmware_sim.toolchain.c_tables"
+    )
     assert c_tables.DECODER_PATH.read_text() == c_tables.decoder_header_text()
 
 

@@ -7,8 +7,8 @@ from graphlib import TopologicalSorter
 
 import pytest
 
-from firmware_sim.c_decoder import LIBRARY, WARNINGS
-from firmware_sim.firmware import missing_tools
+from firmware_sim.toolchain.c_decoder import LIBRARY, WARNINGS
+from firmware_sim.toolchain.firmware import missing_tools
 
 pytestmark = pytest.mark.skipif(bool(missing_tools("host")), reason=str(missing_tools("host")))
 

@@ -8,9 +8,9 @@ import numpy as np
 import ecgstream
 from ecgstream import Lead, Recording
 from ecgstream.files.source import Source
-from firmware_sim import report, runs
-from firmware_sim.design import Settings
-from firmware_sim.profile import Device, Link, load
+from firmware_sim.simulator import report, runs
+from firmware_sim.simulator.design import Settings
+from firmware_sim.simulator.profile import Device, Link, load
 from tests.signals import toy_ecg
 
 FS, SIZE = 360, 720

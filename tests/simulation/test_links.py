@@ -7,8 +7,8 @@ import pytest
 
 import ecgstream
 from ecgstream.stream.link import open_frame
-from firmware_sim.channel import Channel, Outages
-from firmware_sim.profile import Link, load
+from firmware_sim.simulator.channel import Channel, Outages
+from firmware_sim.simulator.profile import Link, load
 from tests.simulation.rig import DEVICE, EXACT, FS, LEAD, SIZE, WIRE, Run
 
 LOSSY = replace(WIRE, loss=0.05)

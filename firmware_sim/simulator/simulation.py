@@ -20,9 +20,9 @@ from ecgstream.stream.inbox import RETRY_S, Inbox, Passed
 from ecgstream.stream.outbox import LINGER_S, Outbox
 from ecgstream.stream.overrun import Governor, Relief
 from ecgstream.stream.reader import Frame
-from firmware_sim.audit import Audit
-from firmware_sim.channel import Channel, Outages
-from firmware_sim.design import Design, MeteredEncoder
+from firmware_sim.simulator.audit import Audit
+from firmware_sim.simulator.channel import Channel, Outages
+from firmware_sim.simulator.design import Design, MeteredEncoder
 
 Sink = Callable[[bytes], None]
 

@@ -7,7 +7,7 @@ from ecgstream.files.source import cut
 from ecgstream.model.recording import Recording
 from ecgstream.model.signals import signals_of
 from ecgstream.stream.overrun import Relief
-from firmware_sim.design import Design, MeteredEncoder
+from firmware_sim.simulator.design import Design, MeteredEncoder
 
 TRIAL_S = 60.0
 

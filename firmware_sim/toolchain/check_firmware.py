@@ -8,8 +8,8 @@ from sleepecg import get_toy_ecg
 
 from ecgstream.model.lead import Lead
 from ecgstream.model.recording import Recording
-from firmware_sim.feed import Feed
-from firmware_sim.firmware import Firmware, FirmwareError
+from firmware_sim.toolchain.feed import Feed
+from firmware_sim.toolchain.firmware import Firmware, FirmwareError
 
 
 def main(folder: Path) -> int:

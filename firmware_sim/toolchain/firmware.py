@@ -10,9 +10,9 @@ from threading import Timer
 from typing import NamedTuple
 
 from ecgstream.errors import EcgStreamError
-from firmware_sim.feed import Feed
+from firmware_sim.toolchain.feed import Feed
 
-SOURCES = Path(__file__).with_name("cortex_m4")
+SOURCES = Path(__file__).parent.with_name("cortex_m4")
 _TIMEOUT_S = 120
 # The programs that each target of the Makefile needs, and their Debian packages.
 _HOST_TOOLS = {"make": "make", "cc": "gcc"}

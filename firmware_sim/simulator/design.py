@@ -16,8 +16,8 @@ from ecgstream.stream.encoder import Encoder
 from ecgstream.stream.header import Header
 from ecgstream.stream.inbox import WAIT_S
 from ecgstream.stream.overrun import MOST_DOUBLINGS, POLICIES, Relief, relieve
-from firmware_sim import beat_cost, segmented_cost
-from firmware_sim.profile import Device, Link
+from firmware_sim.simulator import beat_cost, segmented_cost
+from firmware_sim.simulator.profile import Device, Link
 
 METHODS = ("beat", *segmented_cost.METHODS)
 

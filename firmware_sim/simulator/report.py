@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ecgstream.stream.frames import FRAMING_BYTES
-from firmware_sim.budgets import describe
-from firmware_sim.design import Design
-from firmware_sim.simulation import Simulation, Step
+from firmware_sim.simulator.budgets import describe
+from firmware_sim.simulator.design import Design
+from firmware_sim.simulator.simulation import Simulation, Step
 
 _DAY_S = 86_400
 # To pack a raw byte into a frame, with its check.

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from ecgstream.arrays import I32
-from firmware_sim.firmware import FirmwareError
+from firmware_sim.toolchain.firmware import FirmwareError
 
-LIBRARY = Path(__file__).with_name("c")
+LIBRARY = Path(__file__).parent.with_name("c")
 WARNINGS = ("-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wshadow", "-Wconversion", "-Werror")
 FULL_HISTORY = 4096
 ALL_LEADS = 0xFF

@@ -11,10 +11,10 @@ from ecgstream.errors import InputError, OptionError
 from ecgstream.files.source import Progress, Signals, Source, cut, no_progress
 from ecgstream.live.recorder import checked_duration
 from ecgstream.model.signals import signals_of
-from firmware_sim import budgets
-from firmware_sim.design import Design, Settings
-from firmware_sim.report import figures
-from firmware_sim.simulation import Simulation, Sink
+from firmware_sim.simulator import budgets
+from firmware_sim.simulator.design import Design, Settings
+from firmware_sim.simulator.report import figures
+from firmware_sim.simulator.simulation import Simulation, Sink
 
 SWEEP_SEGMENTS_S = (0.5, 1.0, 2.0, 5.0, 10.0)
 _QUALITY_OPTIONS = ("quality", "max_rms", "max_error", "max_wave_error", "max_prdn", "threshold")

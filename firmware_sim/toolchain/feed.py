@@ -17,7 +17,7 @@ from ecgstream.model.signals import recording_of, signals_of
 from ecgstream.stream.encoder import RESTART_S, Encoder, restart_segments
 from ecgstream.stream.header import make_codec
 from ecgstream.stream.layout import lay_out
-from firmware_sim.beat_cost import Work, count_work
+from firmware_sim.simulator.beat_cost import Work, count_work
 
 _ALL_LEADS = 0xFF
 _EPOCH = datetime(1970, 1, 1)
@@ -39,7 +39,8 @@ class Feed:
         self._leads = signals_of(recording)
         self.header = self._encoder().header
         self._restart_segments = restart_segments(self.header, options.get("restart_s", RESTART_S))
-        unknown = self.header.options.keys() - {"max_rms", "max_error", "max_wave_error", "effort"}
+        known = {"max_rms", "max_error", "max_wave_error", "effort", "level_coding"}
+        unknown = self.header.options.keys() - known
         if unknown or self.header.method != "beat":
             raise OptionError(f"the C encoder has no {min(unknown, default=self.header.method)}")
         if any(lead.rate_multiple > 1 for lead in recording.leads):
@@ -47,7 +48,10 @@ class Feed:
 
     def _encoder(self) -> Encoder:
         source = self.recording
-        return Encoder(source.fs, source.leads, start_time=source.start_time, **self.options)
+        options = self.options
+        if options.get("method", "beat") == "beat":  # the C encoder has no level coding
+            options = {"level_coding": "off", **options}
+        return Encoder(source.fs, source.leads, start_time=source.start_time, **options)
 
     def expected(self) -> bytes:
         """The stream that the Python encoder writes."""

@@ -10,9 +10,18 @@ from ecgstream.arrays import F64
 from ecgstream.model.gaps import GapCause
 from ecgstream.text import printable
 from ecgstream.view.words import method_text
-from firmware_sim.charts import BLUE, GREY, ORANGE, PINK, RED, limit_line, log_scale, new_figure
-from firmware_sim.report import columns
-from firmware_sim.simulation import Simulation
+from firmware_sim.simulator.charts import (
+    BLUE,
+    GREY,
+    ORANGE,
+    PINK,
+    RED,
+    limit_line,
+    log_scale,
+    new_figure,
+)
+from firmware_sim.simulator.report import columns
+from firmware_sim.simulator.simulation import Simulation
 
 _MOST_POINTS = 700
 _UNITS = ((3 * 3600, 3600, "h"), (300, 60, "min"), (0, 1, "s"))

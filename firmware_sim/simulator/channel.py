@@ -4,7 +4,7 @@ import math
 import random
 from bisect import bisect_right
 
-from firmware_sim.profile import Link
+from firmware_sim.simulator.profile import Link
 
 
 class Outages:

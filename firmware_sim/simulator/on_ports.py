@@ -21,9 +21,9 @@ from ecgstream.live.timeline import Piece
 from ecgstream.model.choice import LeadChoice
 from ecgstream.model.gaps import GapCause, mark
 from ecgstream.model.recording import Recording
-from firmware_sim import budgets
-from firmware_sim.design import Design, Settings
-from firmware_sim.simulation import Simulation, Sink
+from firmware_sim.simulator import budgets
+from firmware_sim.simulator.design import Design, Settings
+from firmware_sim.simulator.simulation import Simulation, Sink
 
 _POLL_S = 0.02
 # With a duration, a board that has stopped, or never began, gets this much longer.
