@@ -4,13 +4,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ecgstream.arrays import I64
 from ecgstream.kernels.jit import inline, step
-from ecgstream.kernels.machine import unsigned, wide
-
-Complex = NDArray[np.complex128]
+from ecgstream.kernels.machine import wide
+from ecgstream.kernels.twins import Complex, put, scaled, take, turned
 
 _SIN_60 = math.sqrt(3) / 2
 _COS_72, _COS_144 = math.cos(0.4 * math.pi), math.cos(0.8 * math.pi)
@@ -51,63 +49,66 @@ def _radices(length: int) -> list[int] | None:
 
 
 @inline
-def scaled(value: complex, factor: float) -> complex:
-    """A complex number times a real one, in two multiplications where Numba would take four."""
-    return complex(value.real * factor, value.imag * factor)
-
-
-@inline
-def turned(value: complex, factor: float) -> complex:
-    """A complex number times `-1j * factor`."""
-    return complex(value.imag * factor, -value.real * factor)
-
-
-@step
 def _pass(x: Complex, y: Complex, twiddles: Complex, radix: int, stride: int) -> None:
+    """Butterflies come in groups of `stride` with the same twiddles. Two groups run as twins."""
     span = len(twiddles) // radix
-    for first in range(0, span, stride):
-        w1 = twiddles[unsigned(first)]
+    for first in range(0, span, 2 * stride):
+        if first + stride < span:
+            apart, apart_out, count = stride, radix * stride, stride
+            w1 = take(twiddles, first, stride)
+        else:  # a group that is left over runs as its two halves, which may share a butterfly
+            apart, apart_out, count = stride // 2, stride // 2, (stride + 1) // 2
+            w1 = take(twiddles, first, 0)
         w2 = w1 * w1
         w3, w4 = w2 * w1, w2 * w2
-        for i in range(first, first + stride):
+        for i in range(first, first + count):
             to = i + (radix - 1) * first
-            a, b = x[unsigned(i)], x[unsigned(i + span)]
+            a, b = take(x, i, apart), take(x, i + span, apart)
             if radix == 2:
-                y[unsigned(to)] = a + b
-                y[unsigned(to + stride)] = (a - b) * w1
+                put(y, to, apart_out, a + b)
+                put(y, to + stride, apart_out, (a - b) * w1)
                 continue
-            c = x[unsigned(i + 2 * span)]
+            c = take(x, i + 2 * span, apart)
             if radix == 3:
                 even, odd = a - scaled(b + c, 0.5), turned(b - c, _SIN_60)
-                y[unsigned(to)] = a + (b + c)
-                y[unsigned(to + stride)] = (even + odd) * w1
-                y[unsigned(to + 2 * stride)] = (even - odd) * w2
+                put(y, to, apart_out, a + (b + c))
+                put(y, to + stride, apart_out, (even + odd) * w1)
+                put(y, to + 2 * stride, apart_out, (even - odd) * w2)
                 continue
-            d = x[unsigned(i + 3 * span)]
+            d = take(x, i + 3 * span, apart)
             if radix == 4:
                 odd = turned(b - d, 1.0)
-                y[unsigned(to)] = (a + c) + (b + d)
-                y[unsigned(to + stride)] = ((a - c) + odd) * w1
-                y[unsigned(to + 2 * stride)] = ((a + c) - (b + d)) * w2
-                y[unsigned(to + 3 * stride)] = ((a - c) - odd) * w3
+                put(y, to, apart_out, (a + c) + (b + d))
+                put(y, to + stride, apart_out, ((a - c) + odd) * w1)
+                put(y, to + 2 * stride, apart_out, ((a + c) - (b + d)) * w2)
+                put(y, to + 3 * stride, apart_out, ((a - c) - odd) * w3)
                 continue
-            e = x[unsigned(i + 4 * span)]
+            e = take(x, i + 4 * span, apart)
             even = a + scaled(b + e, _COS_72) + scaled(c + d, _COS_144)
             odd = turned(b - e, _SIN_72) + turned(c - d, _SIN_144)
             inner_even = a + scaled(b + e, _COS_144) + scaled(c + d, _COS_72)
             inner_odd = turned(b - e, _SIN_144) - turned(c - d, _SIN_72)
-            y[unsigned(to)] = a + (b + e) + (c + d)
-            y[unsigned(to + stride)] = (even + odd) * w1
-            y[unsigned(to + 2 * stride)] = (inner_even + inner_odd) * w2
-            y[unsigned(to + 3 * stride)] = (inner_even - inner_odd) * w3
-            y[unsigned(to + 4 * stride)] = (even - odd) * w4
+            put(y, to, apart_out, a + (b + e) + (c + d))
+            put(y, to + stride, apart_out, (even + odd) * w1)
+            put(y, to + 2 * stride, apart_out, (inner_even + inner_odd) * w2)
+            put(y, to + 3 * stride, apart_out, (inner_even - inner_odd) * w3)
+            put(y, to + 4 * stride, apart_out, (even - odd) * w4)
 
 
 @step
 def _passes(work: Complex, row: int, plan: FftPlan) -> int:
     stride = 1
     for radix in plan.radices:
-        _pass(work[row], work[1 - row], plan.twiddles, radix, stride)
+        x, y = work[row], work[1 - row]
+        # With a constant radix, each pass is compiled to a loop of its own.
+        if radix == 2:
+            _pass(x, y, plan.twiddles, 2, stride)
+        elif radix == 3:
+            _pass(x, y, plan.twiddles, 3, stride)
+        elif radix == 4:
+            _pass(x, y, plan.twiddles, 4, stride)
+        else:
+            _pass(x, y, plan.twiddles, 5, stride)
         row, stride = 1 - row, stride * radix
     return row
 
