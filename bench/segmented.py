@@ -7,7 +7,7 @@ import ecgstream
 from bench.harness import MITDB_FS, Report, best_times_s, mitdb_first_leads
 from bench.peers import flac
 
-TARGETS = {"dwt-rle": 1.5, "dct-rle": 0.8, "dwt-arith": None, "dct-arith": None}
+TARGETS = {"dwt-rle": 2.5, "dct-rle": 1.3, "dwt-arith": None, "dct-arith": None}
 
 
 def measure(report: Report) -> None:

@@ -65,10 +65,8 @@ class BitWriter:
         """Values of up to 26 bits and a sign, as runs of zeros and the value after each."""
         room = _MOST_BYTES_A_VALUE * (len(values) + 1)
         pool, span = np.empty(room + SLACK_BYTES, np.uint8), np.empty((1, 2), np.int64)
-        work = np.empty(len(values) + 1, np.int32)
-        self.put_bytes(
-            pool[: rle.rle_encode_rows(values.reshape(1, -1), work, pool, 0, room, span)]
-        )
+        row = values.reshape(1, -1)
+        self.put_bytes(pool[: rle.rle_encode_rows(row, row[0], pool, 0, room, span)])
 
     def to_bytes(self) -> bytes:
         """The fields, filled up with zeros to a whole byte."""

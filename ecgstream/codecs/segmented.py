@@ -53,7 +53,21 @@ class _Bench:
         self.coefficients = np.empty((rows, width))
         self.restored = np.empty((rows, width))
         self.levels = np.empty((rows, width), np.int32)
-        self.work = np.empty(max(width + 1, arith.MODEL_COUNT), np.int32)
+        self.cutoffs = np.empty(rows)
+        self.work = np.empty(arith.MODEL_COUNT, np.int32)
+
+    def chunks(self, count: int) -> Iterator[slice]:
+        """As many of `count` pieces at a time as there are rows."""
+        return (slice(at, at + len(self.signal)) for at in range(0, count, len(self.signal)))
+
+    def rows(self, count: int) -> tuple[F64, F64, I32, F64]:
+        """The signal, the coefficients, the levels and the cutoffs of the first rows."""
+        return (
+            self.signal[:count],
+            self.coefficients[:count],
+            self.levels[:count],
+            self.cutoffs[:count],
+        )
 
     def rebuild(self, codes: I64) -> F64:
         """The signal that the first rows of `levels` stand for."""
@@ -82,29 +96,28 @@ class SegmentedCodec:
     def encode(self, batch: Batch) -> Payloads:
         """Compress each segment."""
         starts, counts = batch.starts.ravel(), batch.counts.ravel()
-        codes, means, spans = table = PieceTable.packed(len(counts))
+        table = PieceTable.packed(len(counts))
         pool, used = np.empty(room_for(batch), np.uint8), 0
-        for bench, pieces in self._chunks(counts, counts > 0):
-            rows, length = len(pieces), bench.signal.shape[1]
-            found_codes, found_means, found_spans = PieceTable.packed(rows)
-            cutoffs, coefficients = np.empty(rows), bench.coefficients[:rows]
-            threshold.centre_rows(batch.samples, starts[pieces], bench.signal[:rows], found_means)
-            bench.transform.forward(bench.signal[:rows], coefficients)
-            self._lap("transform")
-            if self._threshold is None:
-                limits = self._squared_rms_q8[pieces % batch.counts.shape[1]] * length >> 8
-                found_codes, cutoffs = _search(
-                    bench, found_means, batch.samples, starts[pieces], limits
+        for bench, pieces in self._by_length(counts, counts > 0):
+            found, length = PieceTable.packed(len(pieces)), bench.signal.shape[1]
+            own_starts, limits = starts[pieces], self._limits(pieces, length)
+            for part in bench.chunks(len(pieces)):
+                codes, means, firsts = found.codes[part], found.means[part], own_starts[part]
+                signal, coefficients, levels, cutoffs = bench.rows(len(codes))
+                threshold.centre_rows(batch.samples, firsts, signal, means)
+                bench.transform.forward(signal, coefficients)
+                self._lap("transform")
+                if self._threshold is None:
+                    codes[:], cutoffs = _search(bench, means, batch.samples, firsts, limits[part])
+                else:
+                    threshold.relative_thresholds(coefficients, self._threshold, cutoffs, codes)
+                threshold.quantise_rows(coefficients, cutoffs, codes, levels)
+                self._lap("threshold")
+                used = self._coder.encode_rows(
+                    levels, bench.work, pool, used, 4 * length, found.spans[part]
                 )
-            else:
-                threshold.relative_thresholds(coefficients, self._threshold, cutoffs, found_codes)
-            threshold.quantise_rows(coefficients, cutoffs, found_codes, bench.levels[:rows])
-            self._lap("threshold")
-            used = self._coder.encode_rows(
-                bench.levels[:rows], bench.work, pool, used, 4 * length, found_spans
-            )
-            codes[pieces], means[pieces], spans[pieces] = found_codes, found_means, found_spans
-            self._lap("coding")
+                self._lap("coding")
+            table.codes[pieces], table.means[pieces], table.spans[pieces] = found
         payloads = table.join(batch, pool)
         self._lap("coding")
         return payloads
@@ -114,22 +127,26 @@ class SegmentedCodec:
         starts, counts, data = batch.starts.ravel(), batch.counts.ravel(), with_slack(data)
         codes, means, spans = table = PieceTable.packed(len(counts))
         sound = table.split(data, ends, batch)
-        for bench, pieces in self._chunks(counts, codes != threshold.PACKED):
-            decoded = np.empty(len(pieces), np.bool_)
-            levels = bench.levels[: len(pieces)]
-            self._coder.decode_rows(data, spans[pieces], bench.work, levels, decoded)
-            sound[pieces[~decoded] // batch.counts.shape[1]] = False
-            self._lap("inverse coding")
-            signal = bench.rebuild(codes[pieces])
-            threshold.restore_rows(signal, means[pieces], batch.samples, starts[pieces])
-            self._lap("inverse transform")
+        for bench, all_pieces in self._by_length(counts, codes != threshold.PACKED):
+            for part in bench.chunks(len(all_pieces)):
+                pieces = all_pieces[part]
+                decoded, levels = np.empty(len(pieces), np.bool_), bench.levels[: len(pieces)]
+                self._coder.decode_rows(data, spans[pieces], bench.work, levels, decoded)
+                sound[pieces[~decoded] // batch.counts.shape[1]] = False
+                self._lap("inverse coding")
+                signal = bench.rebuild(codes[pieces])
+                threshold.restore_rows(signal, means[pieces], batch.samples, starts[pieces])
+                self._lap("inverse transform")
         return sound
 
-    def _chunks(self, counts: I64, wanted: Bools) -> Iterator[tuple[_Bench, I64]]:
+    def _limits(self, pieces: I64, length: int) -> I64:
+        """The sum of squared errors that max_rms allows each piece, if it is given."""
+        leads = len(self._squared_rms_q8)
+        return self._squared_rms_q8[pieces % leads] * length >> 8 if leads else pieces[:0]
+
+    def _by_length(self, counts: I64, wanted: Bools) -> Iterator[tuple[_Bench, I64]]:
         for length in set(counts[wanted].tolist()):
-            bench, pieces = self._bench(length), np.flatnonzero(wanted & (counts == length))
-            for first in range(0, len(pieces), len(bench.signal)):
-                yield bench, pieces[first : first + len(bench.signal)]
+            yield self._bench(length), np.flatnonzero(wanted & (counts == length))
 
 
 def _search(bench: _Bench, means: I64, samples: I32, starts: I64, limits: I64) -> tuple[I64, F64]:

@@ -42,8 +42,8 @@ def _copy(source: F64, target: F64) -> None:
 @step
 def _haar_split(x: F64, low: F64, high: F64) -> None:
     for i in range(len(x) // 2):
-        low[i] = (x[2 * i] + x[2 * i + 1]) * _ROOT_HALF
-        high[i] = (x[2 * i] - x[2 * i + 1]) * _ROOT_HALF
+        even, odd = x[2 * i], x[2 * i + 1]
+        low[i], high[i] = (even + odd) * _ROOT_HALF, (even - odd) * _ROOT_HALF
     if len(x) % 2:
         low[len(x) // 2], high[len(x) // 2] = 2 * x[-1] * _ROOT_HALF, 0.0
 
@@ -51,8 +51,8 @@ def _haar_split(x: F64, low: F64, high: F64) -> None:
 @step
 def _haar_merge(low: F64, high: F64, x: F64) -> None:
     for i in range(len(high)):
-        x[2 * i] = (low[i] + high[i]) * _ROOT_HALF
-        x[2 * i + 1] = (low[i] - high[i]) * _ROOT_HALF
+        smooth, detail = low[i], high[i]
+        x[2 * i], x[2 * i + 1] = (smooth + detail) * _ROOT_HALF, (smooth - detail) * _ROOT_HALF
 
 
 @step

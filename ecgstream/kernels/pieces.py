@@ -11,12 +11,23 @@ from ecgstream.kernels.bits import (
     unzigzag,
     zigzag,
 )
-from ecgstream.kernels.jit import kernel
+from ecgstream.kernels.jit import inline, kernel
 from ecgstream.kernels.machine import wide
 from ecgstream.kernels.threshold import PACKED
 
 # A step code, a mean and a size.
 MAX_HEAD_BYTES = 11
+_GLANCE_SAMPLES = 64
+
+
+@inline
+def _packs_larger(piece: I32, size: int) -> bool:
+    """Whether packing takes over `size` bytes. The range of a few samples mostly shows that."""
+    for count in (_GLANCE_SAMPLES, len(piece)):
+        lowest, highest = sample_range(piece[:count])
+        if packed_size(len(piece), lowest, highest) > size:
+            return True
+    return False
 
 
 @kernel
@@ -42,9 +53,7 @@ def join_pieces(
             body = put_uint(out, at + 1, zigzag(means[index]))
             if lead < leads - 1:
                 body = put_uint(out, body, max(size, 0))
-            lowest, highest = sample_range(piece)
-            worth_coding = body + size < at + 1 + packed_size(len(piece), lowest, highest)
-            if codes[index] == PACKED or size < 0 or not worth_coding:
+            if codes[index] == PACKED or size < 0 or not _packs_larger(piece, body + size - at - 1):
                 out[at] = PACKED
                 at = pack_samples(piece, out, at + 1)
                 continue

@@ -1,7 +1,10 @@
 """Run-length coding of quantised coefficients: pairs of a run of zeros and the value after it."""
 
+import numpy as np
+
 from ecgstream.arrays import I32, I64, U8, Bools
 from ecgstream.kernels.bits import (
+    Writer,
     bit_length,
     bytes_written,
     get_golomb,
@@ -9,10 +12,55 @@ from ecgstream.kernels.bits import (
     peek_bits,
     put_bits,
 )
-from ecgstream.kernels.jit import kernel, step
-from ecgstream.kernels.machine import unsigned, wide
+from ecgstream.kernels.jit import inline, kernel, step
+from ecgstream.kernels.machine import trailing_zeros, unsigned, wide
 
 _ORDER_BITS = 4
+# Zeros are passed over a word of flags at a time.
+_BLOCK = 64
+# Runs and magnitudes below this are nearly all that occur, and their codes come from tables.
+_SHORT = 128
+_SIZE_BITS = 6
+_SIZE_MASK = (1 << _SIZE_BITS) - 1
+
+
+def _entries(values: I64, orders: I64 | int, signs: Bools | None = None) -> I64:
+    """What golomb_code returns, with any sign behind it: each code above its size."""
+    values = values + (1 << orders)
+    low_bits = np.frexp(values)[1].astype(np.int64) - 1
+    codes = ((values - (1 << low_bits)) << 1 | 1) << (low_bits - orders)
+    sizes = 2 * low_bits + 1 - orders
+    if signs is not None:
+        codes, sizes = codes | signs << sizes, sizes + 1
+    return np.asarray(codes << _SIZE_BITS | sizes)
+
+
+_RUNS = _entries(np.arange(_SHORT), 0)
+_LEVELS = np.arange(-_SHORT, _SHORT)
+_VALUES = _entries(
+    np.maximum(abs(_LEVELS) - 1, 0), np.arange(1 << _ORDER_BITS)[:, None], _LEVELS < 0
+)
+
+
+@inline
+def _used(values: I32) -> int:
+    """A bit for each value that is not zero."""
+    used = 0
+    for i in range(len(values)):
+        used |= wide(values[i] != 0) << i
+    return used
+
+
+@inline
+def _put_pair(writer: Writer, pool: U8, run: int, value: int, order: int) -> Writer:
+    if run < _SHORT and -_SHORT <= value < _SHORT:
+        first, second = _RUNS[unsigned(run)], _VALUES[unsigned(order), unsigned(value + _SHORT)]
+        code = first >> _SIZE_BITS | second >> _SIZE_BITS << (first & _SIZE_MASK)
+        return put_bits(writer, pool, code, (first + second) & _SIZE_MASK)
+    code, size = golomb_code(run, 0)
+    writer = put_bits(writer, pool, code, size)
+    code, size = golomb_code(abs(value) - 1, order)
+    return put_bits(writer, pool, code | (value < 0) << size, size + 1)
 
 
 @kernel
@@ -23,26 +71,21 @@ def rle_encode_rows(levels: I32, work: I32, pool: U8, at: int, room: int, spans:
     """
     for row in range(len(levels)):
         values = levels[row]
-        # Listing positions first spares a branch that could not be predicted.
-        count = total = 0
+        count, total = 0, 0
         for i in range(len(values)):
-            work[unsigned(count)] = i
             count += values[i] != 0
             total += abs(values[i])
         order = min(bit_length((total - count) // max(3 * count, 1)), (1 << _ORDER_BITS) - 1)
         code, size = golomb_code(count, 4)
         writer = put_bits((0, 0, at), pool, code << _ORDER_BITS | order, size + _ORDER_BITS)
         previous = -1
-        for i in range(count):
-            position = wide(work[i])
-            value = wide(values[unsigned(position)])
-            code, size = golomb_code(position - previous - 1, 0)
-            writer = put_bits(writer, pool, code, size)
-            code, size = golomb_code(abs(value) - 1, order)
-            writer = put_bits(writer, pool, code | (value < 0) << size, size + 1)
-            previous = position
-            if writer[2] - at > room:
-                break
+        for first in range(0, len(values), _BLOCK):
+            used = _used(values[first : first + _BLOCK])
+            while used and writer[2] - at <= room:
+                position = first + trailing_zeros(used)
+                value = wide(values[unsigned(position)])
+                writer = _put_pair(writer, pool, position - previous - 1, value, order)
+                previous, used = position, used & (used - 1)
         size = bytes_written(writer) - at
         spans[row, 0], spans[row, 1] = at, size if size <= room else -1
         at += max(spans[row, 1], 0)

@@ -34,6 +34,28 @@ def test_levels_come_back(name, density):
     np.testing.assert_array_equal(decoded, levels)
 
 
+def golomb_bits(value, order):
+    """Zeros, a one, then the lower bits, lowest first."""
+    digits = format(value + (1 << order), "b")
+    return "0" * (len(digits) - 1 - order) + "1" + digits[:0:-1]
+
+
+@pytest.mark.parametrize("filler", [1, *(5 << bits for bits in range(16))])
+def test_run_length_codes_are_exp_golomb_inside_the_tables_and_outside(filler):
+    pairs = [(run, 1) for run in range(131)] + [(0, v) for v in range(-131, 132) if v]
+    pairs += [(0, filler)] * 3000  # they decide the order
+    row = [level for run, value in pairs for level in [0] * run + [value]]
+    excess = sum(abs(value) - 1 for _, value in pairs)
+    order = min((excess // (3 * len(pairs))).bit_length(), 15)
+    bits = format(order, "04b")[::-1] + golomb_bits(len(pairs), 4)
+    for run, value in pairs:
+        bits += golomb_bits(run, 0) + golomb_bits(abs(value) - 1, order) + str(int(value < 0))
+    pool, spans = code("rle", np.array([row], np.int32))
+    assert pool[: spans[0, 1]].tobytes() == int(bits[::-1], 2).to_bytes(
+        -(-len(bits) // 8), "little"
+    )
+
+
 @pytest.mark.parametrize("name", CODERS)
 def test_a_coder_stops_at_its_room(name):
     levels = np.random.default_rng(2).integers(-9999, 9999, (1, 500)).astype(np.int32)
