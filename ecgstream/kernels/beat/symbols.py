@@ -86,7 +86,7 @@ def first_model(table: int, expected_q10: int) -> tuple[int, int]:
 
 
 @step
-def _code_excess(stream: Record, data: U8, excess: int) -> int:
+def code_excess(stream: Record, data: U8, excess: int) -> int:
     """What a magnitude has above the longest unary code."""
     bits = code_plain(stream, data, bit_length(excess + 1) - 1, LENGTH_BITS)
     return min((1 << bits | code_plain(stream, data, excess + 1, bits)) - 1, MAX_MAGNITUDE)
@@ -104,7 +104,7 @@ def next_magnitude(
         result += 1
         if result == UNARY_ESCAPE:
             keep_coder(stream, coder)
-            result += _code_excess(stream, data, max(high - UNARY_ESCAPE, 0))
+            result += code_excess(stream, data, max(high - UNARY_ESCAPE, 0))
             coder = take_coder(stream)
             break
         place = model + min(result, PLACES - 1)
