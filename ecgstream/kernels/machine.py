@@ -1,4 +1,4 @@
-"""Single machine instructions that Python has no spelling for. They work inside kernels only."""
+"""Machine instructions that Python has no spelling for. They work inside kernels only."""
 
 from collections.abc import Callable
 from typing import Any, cast
@@ -10,10 +10,14 @@ from numba.extending import intrinsic
 
 from ecgstream.arrays import U8
 
+_I32 = ir.IntType(32)
+
 # Numba mixes unsigned and signed values into floats, so widen an unsigned one before use.
 wide = cast(Callable[[Any], int], np.int64)
 # Numba widens all arithmetic to 64 bits. Narrowing the result lets a loop use 32-bit lanes.
 narrow = cast(Callable[[Any], int], np.int32)
+# A factor that is known to fit 16 bits lets a loop use a faster multiplication.
+short = cast(Callable[[Any], int], np.int16)
 # An index known not to be negative spares the test for counting from the end.
 unsigned = cast(Callable[[Any], int], np.uint64)
 
@@ -31,6 +35,33 @@ def _counting(instruction: str) -> Callable[[int], int]:
 
 leading_zeros = _counting("ctlz")
 trailing_zeros = _counting("cttz")
+
+
+def _narrowed(operation: Callable[[Any, Any, Any], Any]) -> Callable[[int, int], int]:
+    def apply(_typing: Any, _first: Any, _second: Any) -> Any:
+        def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+            return operation(builder, *(builder.trunc(each, _I32) for each in arguments))
+
+        return numba.int32(numba.int64, numba.int64), generate
+
+    return cast(Callable[[int, int], int], intrinsic(apply))
+
+
+def _product_q16(builder: Any, value: Any, factor: Any) -> Any:
+    """Both are split at 16 bits, so that no partial product needs more than 32."""
+    bits, half = _I32(16), _I32(0x8000)
+    whole = builder.ashr(builder.add(factor, half), bits)
+    part = builder.sub(factor, builder.shl(whole, bits))
+    upper = builder.add(builder.mul(value, whole), builder.mul(builder.ashr(value, bits), part))
+    lower = builder.add(builder.mul(builder.and_(value, _I32(0xFFFF)), part), half)
+    return builder.add(upper, builder.ashr(lower, bits))
+
+
+# These wrap both operands and the result to 32 bits. Spelled with `narrow`, they would often still
+# take 64-bit lanes, which are half as many and slow to multiply.
+narrow_shift = _narrowed(ir.IRBuilder.ashr)  # value >> bits, for under 32 bits
+narrow_product = _narrowed(ir.IRBuilder.mul)
+narrow_product_q16 = _narrowed(_product_q16)  # (value * factor + 0x8000) >> 16, for factor < 2**30
 
 
 def _word_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Quantised wavelet coefficients ("levels"): their steps, their contexts and their code."""
+"""Quantised wavelet coefficients ("levels"): their bands, steps and contexts."""
 
 from typing import NamedTuple
 
@@ -7,31 +7,23 @@ from ecgstream.kernels.beat.constants import (
     ACTIVE_BAND_Q8,
     APPROXIMATION,
     APPROXIMATION_SCALES_Q12,
-    BEATLESS_QUIET_Q10,
     CONTEXT_CAP,
     DETAIL_SCALES_Q12,
     EMPTY_BAND,
     FIRST_HIGH_OCTAVE,
-    GROUP_LEVELS,
     HIGH_BANDS,
     LONG_ACTIVITY_RATE,
     LONG_PIECE_S,
     LOW_BANDS,
     MAX_ACTIVITY_Q8,
-    MAX_LEVEL,
     MAX_LEVELS,
     MAX_SLOPE_Q4,
     MIN_SLOPE_REACH,
     NEAR_PEAK_SHIFT,
-    NUMBER_RATE,
     OCTAVES,
     QUARTER_OCTAVES_Q8,
-    QUIET_GROUP,
-    QUIET_Q10,
-    QUIETEST_BITS,
     ROOTS_Q4,
     SHORT_ACTIVITY_RATE,
-    SIGN,
     SLOPE_CAP_SHIFT,
     TEMPLATE_BANDS,
     TEMPLATE_BASE_CODES,
@@ -39,18 +31,14 @@ from ecgstream.kernels.beat.constants import (
     WAVE_HZ_PER_CODE,
 )
 from ecgstream.kernels.beat.integers import clamp, fill
-from ecgstream.kernels.beat.lifting import level_size, synthesise
+from ecgstream.kernels.beat.level_code import Models, context_size, read_levels, write_levels
+from ecgstream.kernels.beat.lifting import level_size, merge
 from ecgstream.kernels.beat.state import EXPECTED, LEVELS, SHAPE, Record
 from ecgstream.kernels.beat.symbols import (
     code_flag,
-    keep_coder,
-    next_bit,
-    next_magnitude,
-    take_coder,
 )
-from ecgstream.kernels.bits import bit_length
 from ecgstream.kernels.jit import inline, step
-from ecgstream.kernels.machine import narrow, unsigned, wide
+from ecgstream.kernels.machine import narrow, narrow_product, narrow_shift, unsigned, wide
 
 
 class Grid(NamedTuple):
@@ -129,38 +117,56 @@ def band_of(stream: Record, lead: Record, grid: Grid, index: int) -> Band:
 
 
 @inline
-def context_size(level: int) -> int:
-    """How much a level counts for in the context of others."""
-    return min(abs(level), CONTEXT_CAP)
+def _parent_size(parents: I32, at: int) -> int:
+    return context_size(parents[unsigned(clamp(at, 0, len(parents) - 1))])
+
+
+@inline
+def _weighted(weight: int, level: int) -> int:
+    """`weight * context_size(level)`, in 32-bit lanes. No level is beyond MAX_LEVEL."""
+    return narrow_product(weight, min(max(narrow(level), narrow(-level)), narrow(CONTEXT_CAP)))
 
 
 @step
 def _add_parents(band: Band, weights: I64, levels: I32, out: I32) -> None:
     """The level above each in the coarser band, and the nearer of the two beside that one."""
-    parents, last = levels[band.parent : band.first], band.first - band.parent - 1
-    floor, own, near = band.floor_q10, weights[3], weights[4]
-    before = here = context_size(parents[0])
-    for i in range(len(out) if band.parent == 0 else (len(out) + 1) >> 1):
-        after = context_size(parents[unsigned(min(i + 1, last))])
-        if band.parent == 0:  # the approximation is as long as the band after it
-            out[i] = floor + own * here + near * after
-        else:
-            out[2 * i + 1 - (2 * i + 1 == len(out))] = floor + own * here + near * after
-            out[2 * i] = floor + own * here + near * before
-        before, here = here, after
+    parents, own, near = levels[band.parent : band.first], weights[3], weights[4]
+    # The approximation is as long as the band after it. Other bands have two levels a parent.
+    inner_pairs = max(len(parents) - 2, 0) if band.parent else 0
+    for i in range(inner_pairs):
+        above = _weighted(own, parents[i + 1])
+        out[2 * i + 2] = narrow(out[2 * i + 2] + above + _weighted(near, parents[i]))
+        out[2 * i + 3] = narrow(out[2 * i + 3] + above + _weighted(near, parents[i + 2]))
+    i = 0
+    while i < len(out):  # the rest, whose parents may lie beyond an end
+        at, side = (i >> 1, 2 * (i & 1) - 1) if band.parent else (i, 1)
+        out[i] += own * _parent_size(parents, at) + near * _parent_size(parents, at + side)
+        i += 1 + (2 * inner_pairs if i == 1 else 0)
+
+
+@inline
+def _slopes(shape: I32, before: int, time: int, after: int) -> int:
+    centre = wide(shape[unsigned(time)])
+    return abs(wide(shape[unsigned(before)]) - centre) + abs(wide(shape[unsigned(after)]) - centre)
 
 
 @step
-def _add_slopes(grid: Grid, band: Band, weights: I64, shape: I32, out: I32) -> None:
+def _set_slopes(grid: Grid, band: Band, weights: I64, shape: I32, out: I32) -> None:
     """The prediction is steep at the QRS, and that is where it errs the most."""
     last, reach, weight = grid.length - 1, max(1 << band.level, MIN_SLOPE_REACH), weights[5]
+    time, stride, i = 1 << band.level, 2 << band.level, 0
+    while i < len(out):
+        centre = min(time, last)
+        slopes = _slopes(shape, max(centre - reach, 0), centre, min(centre + reach, last))
+        out[i] = min(slopes, band.shape_cap)
+        time, i = time + stride, i + 1
+        while time + reach <= last:  # away from both ends
+            out[unsigned(i)] = min(_slopes(shape, time - reach, time, time + reach), band.shape_cap)
+            time, i = time + stride, i + 1
+    # Scaling has a loop of its own, which can use vector lanes.
     for i in range(len(out)):
-        time = min((2 * i + 1) << band.level, last)
-        centre = wide(shape[unsigned(time)])
-        slopes = abs(shape[unsigned(max(time - reach, 0))] - centre)
-        slopes += abs(shape[unsigned(min(time + reach, last))] - centre)
-        scaled_q4 = min(slopes, band.shape_cap) * band.shape_scale >> 32
-        out[i] += weight * min(scaled_q4, MAX_SLOPE_Q4) >> 4
+        scaled_q4 = narrow(min(out[i] * band.shape_scale >> 32, MAX_SLOPE_Q4))
+        out[i] = narrow(band.floor_q10 + narrow_shift(weight * scaled_q4, 4))
     if grid.peak >= 0:
         for i in range(len(out)):
             distance = abs(((2 * i + 1) << band.level) - grid.peak)
@@ -176,12 +182,12 @@ def prepare_contexts(stream: Record, grid: Grid, band: Band, work: I32) -> tuple
     """
     weights = stream.weights[wide(grid.peak >= 0), band.octave]
     out = work[EXPECTED, band.first : band.stop]
-    if band.first == 0:
-        fill(out, band.floor_q10)
+    if band.first and (grid.peak >= 0 or stream.beat_count):
+        _set_slopes(grid, band, weights, work[SHAPE], out)
     else:
+        fill(out, band.floor_q10)
+    if band.first:
         _add_parents(band, weights, work[LEVELS], out)
-        if grid.peak >= 0 or stream.beat_count:
-            _add_slopes(grid, band, weights, work[SHAPE], out)
     return weights[1], weights[2]
 
 
@@ -189,42 +195,19 @@ def prepare_contexts(stream: Record, grid: Grid, band: Band, work: I32) -> tuple
 def _code_band(stream: Record, data: U8, grid: Grid, band: Band, work: I32) -> int:
     """Code the levels of a band that has any. Returns the sum of their sizes."""
     last_weight, second_weight = prepare_contexts(stream, grid, band, work)
-    levels, known = work[LEVELS, band.first : band.stop], work[EXPECTED, band.first :]
-    coder, total, last, second, sign = take_coder(stream), 0, 0, 0, 0
-    # Passing over groups saves time but costs bits. The fast effort, with no beats, does it more.
-    quiet_q10 = QUIET_Q10 if stream.beat_count else BEATLESS_QUIET_Q10
-    for first in range(0, len(levels), GROUP_LEVELS):
-        group = levels[first : first + GROUP_LEVELS]
-        group_known = known[first : first + GROUP_LEVELS]
-        if len(group) == GROUP_LEVELS and last == 0:
-            # Where little is expected, one decision can pass over the whole group.
-            likely_q10 = used = 0
-            for i in range(GROUP_LEVELS):
-                likely_q10, used = likely_q10 + group_known[i], used | group[i]
-            if likely_q10 < quiet_q10:
-                model = (
-                    QUIET_GROUP
-                    + max(bit_length(likely_q10) - QUIETEST_BITS, 0)
-                    + 4 * (band.octave == OCTAVES - 1)
-                )
-                coder, used = next_bit(stream, coder, data, model, wide(used != 0), NUMBER_RATE)
-                if not used:
-                    for i in range(GROUP_LEVELS):
-                        group[i] = 0
-                    second = 0
-                    continue
-        for i in range(len(group)):
-            value = wide(group[i])
-            expected_q10 = group_known[i] + last_weight * last + second_weight * second
-            coder, size = next_magnitude(stream, coder, data, band.table, expected_q10, abs(value))
-            model, sign = SIGN + 3 * band.octave + 1 + sign, 0
-            second, last = last, context_size(size)
-            if size:
-                coder, negative = next_bit(stream, coder, data, model, wide(value < 0), NUMBER_RATE)
-                sign, total = 1 - 2 * negative, total + last
-            group[i] = sign * min(size, MAX_LEVEL)
-    keep_coder(stream, coder)
-    return total
+    models = Models(band.table, band.octave, last_weight, second_weight)
+    levels, known_q10 = work[LEVELS, band.first : band.stop], work[EXPECTED, band.first : band.stop]
+    if stream.decoding:
+        return read_levels(stream, data, models, known_q10, levels)
+    return write_levels(stream, data, models, known_q10, levels)
+
+
+@step
+def _is_empty(levels: I32) -> bool:
+    used = narrow(0)
+    for i in range(len(levels)):
+        used = narrow(used | levels[i])
+    return used == 0
 
 
 @step
@@ -232,14 +215,13 @@ def code_levels(stream: Record, data: U8, lead: Record, grid: Grid, work: I32) -
     """Code LEVELS, from coarse to fine. SHAPE is the prediction that they correct."""
     for index in range(grid.levels + 1):
         band = band_of(stream, lead, grid, index)
-        levels, used, total = work[LEVELS, band.first : band.stop], narrow(0), 0
-        for i in range(0 if stream.decoding else len(levels)):
-            used = narrow(used | levels[i])
+        levels, total = work[LEVELS, band.first : band.stop], 0
+        if stream.decoding:
+            fill(levels, 0)
+        is_empty = stream.decoding != 0 or _is_empty(levels)
         is_active = _activity_q8(lead, grid, band.level, band.code) >= ACTIVE_BAND_Q8
         context = 2 if grid.peak >= 0 else wide(is_active)
-        if code_flag(stream, data, EMPTY_BAND + 3 * band.octave + context, used == 0):
-            fill(levels, 0)
-        else:
+        if not code_flag(stream, data, EMPTY_BAND + 3 * band.octave + context, is_empty):
             total = _code_band(stream, data, grid, band, work)
         if stream.learning and grid.peak < 0:
             mean = (total << 8) // len(levels) * step_q12(band.code) >> 8
@@ -259,9 +241,16 @@ def rebuild(stream: Record, lead: Record, grid: Grid, levels: I32, out_q4: I32, 
     """The signal that the levels stand for. Those of the approximation are differences."""
     for index in range(grid.levels + 1):
         band = band_of(stream, lead, grid, index)
-        own, target = levels[band.first : band.stop], out_q4[band.first : band.stop]
-        for i in range(len(own)):
-            target[i] = dequantised(own[i], band.step_q12)
-        for i in range(1, len(own) if index == 0 else 0):
-            target[i] = narrow(target[i] + target[i - 1])
-    synthesise(out_q4[: grid.length], grid.levels, spare)
+        own = levels[band.first : band.stop]
+        target = (spare if index else out_q4)[band.first : band.stop]
+        is_empty = _is_empty(own)  # as the finest bands, which are the longest, mostly are
+        if is_empty:
+            fill(target, 0)
+        else:
+            for i in range(len(own)):
+                target[i] = dequantised(own[i], band.step_q12)
+        if index:
+            merge(out_q4, target, is_empty, spare[: band.first])
+        else:
+            for i in range(1, len(own)):
+                target[i] = narrow(target[i] + target[i - 1])

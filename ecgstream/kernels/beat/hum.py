@@ -89,21 +89,21 @@ def code_hum(stream: Record, data: U8, lead: Record, frequency: int, wanted_q4: 
 
 
 @step
-def add_hum(lead: Record, sign: int, out_q4: I32) -> None:
+def add_hum(lead: Record, sign: int, out_q4: I32, spare: I32) -> None:
     """Add or subtract this segment's hum."""
     if lead.hum_frequency == 0:
         return
     count, size = hum_blocks(lead)
     phase, turn = lead.hum_phase, phase_step(lead.hum_frequency, lead.rate)
     for block in range(count):
-        cosine_q4, sine_q4 = lead.hum[block + 1, 0], lead.hum[block + 1, 1]
+        cosine_q4, sine_q4 = narrow(lead.hum[block + 1, 0]), narrow(lead.hum[block + 1, 1])
+        # A block has many more samples than a turn has phases, so one turn is drawn first.
+        for at in range(4 * QUARTER_TURN):
+            value = cosine_q4 * SINE_Q14[at + QUARTER_TURN] + sine_q4 * SINE_Q14[at]
+            spare[at] = narrow(sign * ((value + 8192) >> 14))
         target = out_q4[block * size : (block + 1) * size]
         for i in range(len(target)):
-            at = table_index(phase)
-            value = (
-                cosine_q4 * SINE_Q14[unsigned(at + QUARTER_TURN)] + sine_q4 * SINE_Q14[unsigned(at)]
-            )
-            target[i] = narrow(target[i] + sign * ((value + 8192) >> 14))
+            target[i] = narrow(target[i] + spare[unsigned(table_index(phase))])
             phase += turn
 
 

@@ -14,7 +14,7 @@ from ecgstream.kernels.beat.constants import (
 from ecgstream.kernels.beat.integers import copy
 from ecgstream.kernels.bits import bit_length
 from ecgstream.kernels.jit import inline, step
-from ecgstream.kernels.machine import narrow
+from ecgstream.kernels.machine import narrow, narrow_product, narrow_product_q16
 
 
 @inline
@@ -37,7 +37,7 @@ def levels_for(length: int, wanted: int) -> int:
 
 @inline
 def _lifted(value: int, left: int, right: int, factor: int, sign: int) -> int:
-    return narrow(value + sign * ((narrow(left + right) * factor + 0x8000) >> 16))
+    return narrow(value + narrow_product(sign, narrow_product_q16(left + right, factor)))
 
 
 @inline
@@ -76,16 +76,17 @@ def analyse(values: I32, levels: int, spare: I32) -> None:
 
 
 @step
-def synthesise(values: I32, levels: int, spare: I32) -> None:
-    """The exact inverse of analyse."""
-    for level in range(levels - 1, -1, -1):
-        length, half = level_size(len(values), level), level_size(len(values), level + 1)
-        copy(values[:length], spare)
-        low, high = spare[:half], spare[half:length]
+def merge(values: I32, high: I32, is_empty: bool, low: I32) -> None:
+    """Undo one level of analyse exactly. `values` start with the approximation, and get the result.
+
+    The details are in `high`, and `is_empty` says that all are zero. `low` is scratch space.
+    """
+    copy(values[: len(low)], low)
+    if not is_empty:
         _update(low, high, UPDATE_2_Q16, -1)
-        _predict(low, high, PREDICT_2_Q16, -1)
-        _update(low, high, UPDATE_1_Q16, -1)
-        _predict(low, high, PREDICT_1_Q16, -1)
-        for i in range(len(high)):
-            values[2 * i], values[2 * i + 1] = low[i], high[i]
-        values[2 * half - 2] = low[-1]
+    _predict(low, high, PREDICT_2_Q16, -1)
+    _update(low, high, UPDATE_1_Q16, -1)
+    _predict(low, high, PREDICT_1_Q16, -1)
+    for i in range(len(high)):
+        values[2 * i], values[2 * i + 1] = low[i], high[i]
+    values[2 * len(low) - 2] = low[-1]

@@ -5,7 +5,6 @@ from ecgstream.kernels.beat.bands import (
     Band,
     Grid,
     band_of,
-    context_size,
     dequantised,
     prepare_contexts,
 )
@@ -24,6 +23,7 @@ from ecgstream.kernels.beat.constants import (
     ZERO_COST_BITS_Q8,
 )
 from ecgstream.kernels.beat.integers import fill, log2_q8
+from ecgstream.kernels.beat.level_code import context_size
 from ecgstream.kernels.beat.state import COEFFICIENTS, EXPECTED, LEVELS, Record
 from ecgstream.kernels.beat.symbols import cost_q8, first_model
 from ecgstream.kernels.bits import bit_length

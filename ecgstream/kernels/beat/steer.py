@@ -7,7 +7,7 @@ fewer bits than a patch takes. The effect of a level is read from a table, and i
 from typing import NamedTuple
 
 from ecgstream.arrays import I32
-from ecgstream.kernels.beat.bands import Band, Grid, band_of, context_size, step_q12
+from ecgstream.kernels.beat.bands import Band, Grid, band_of, step_q12
 from ecgstream.kernels.beat.constants import (
     ALLOWANCE_BITS,
     BLOCKS_PER_WINDOW,
@@ -32,6 +32,7 @@ from ecgstream.kernels.beat.constants import (
     WAVELET_REACH,
 )
 from ecgstream.kernels.beat.integers import clamp
+from ecgstream.kernels.beat.level_code import context_size
 from ecgstream.kernels.beat.state import EXPECTED, LEVELS, SIGNAL, SPARE, Memory
 from ecgstream.kernels.beat.transform import residual_grid
 from ecgstream.kernels.bits import bit_length

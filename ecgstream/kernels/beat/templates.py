@@ -31,7 +31,7 @@ from ecgstream.kernels.beat.state import (
 )
 from ecgstream.kernels.beat.symbols import code_flag, code_plain, code_setting
 from ecgstream.kernels.jit import inline, step
-from ecgstream.kernels.machine import narrow, wide
+from ecgstream.kernels.machine import narrow, narrow_product, narrow_shift, short, wide
 
 
 @step
@@ -55,8 +55,10 @@ def beats_in_slot(stream: Record, beats: I32, slot: int) -> int:
 
 @inline
 def _interpolated(values: I16, cubic: I32, i: int) -> int:
-    total = cubic[0] * values[i] + cubic[1] * values[i + 1]
-    return narrow(narrow(total + cubic[2] * values[i + 2] + cubic[3] * values[i + 3] + 64) >> 7)
+    total = 64
+    for tap in range(4):
+        total += narrow_product(short(cubic[tap]), values[i + tap])
+    return narrow_shift(total, 7)
 
 
 @step
@@ -74,12 +76,12 @@ def draw(stream: Record, template: I16, shift: int, position: int, gain: int, ou
         return
     reach = stream.rate * GAIN_REACH_MS // 1000
     fade, peak = (reach >> GAIN_FADE_SHIFT) + 1, stream.lead_in - first
-    per_sample = gain * (4096 // fade)
-    for i in range(max(peak - reach, 0), min(peak + reach, len(target))):
-        weight_q16 = per_sample * min(reach - abs(i - peak), fade)
-        target[i] = narrow(
-            target[i] + (_interpolated(values, cubic, i) * weight_q16 >> 16 << shift)
-        )
+    per_sample, first = gain * (4096 // fade), max(peak - reach, 0)
+    values, target, peak = values[first:], target[first : max(peak + reach, 0)], peak - first
+    for i in range(len(target)):
+        weight_q16 = narrow(per_sample * min(reach - abs(i - peak), fade))
+        change = _interpolated(values, cubic, i) * weight_q16 >> 16
+        target[i] = narrow(target[i] + (change << (shift & 15)))
 
 
 @step

@@ -57,7 +57,7 @@ from ecgstream.kernels.beat.templates import beats_in_slot, clear_fresh_slots, c
 from ecgstream.kernels.beat.track import code_beats
 from ecgstream.kernels.bits import unzigzag, zigzag
 from ecgstream.kernels.jit import inline, kernel, step
-from ecgstream.kernels.machine import narrow, wide
+from ecgstream.kernels.machine import narrow, narrow_shift, wide
 from ecgstream.limits import SAMPLE_MAX, SAMPLE_MIN
 
 
@@ -98,7 +98,7 @@ def predict_own(memory: Memory, index: int) -> None:
     else:
         fill(shape_q4, 0)
     copy(shape_q4, base_q4)
-    add_hum(lead, 1, base_q4)
+    add_hum(lead, 1, base_q4, memory.work[SPARE])
     if lead.derived:
         add_links(memory, index, DECODED, LINK_BITS - 4, base_q4)
 
@@ -142,7 +142,7 @@ def restore(lead: Record, residual_q4: I32, base_q4: I32, out: I32) -> None:
     """Samples from a rebuilt residual."""
     offset_q4 = narrow(lead.level + 8)
     for i in range(len(out)):
-        sample = narrow(narrow(residual_q4[i] + base_q4[i] + offset_q4) >> 4)
+        sample = narrow_shift(residual_q4[i] + base_q4[i] + offset_q4, 4)
         out[i] = min(max(sample, narrow(SAMPLE_MIN)), narrow(SAMPLE_MAX))
 
 

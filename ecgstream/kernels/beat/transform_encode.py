@@ -114,7 +114,7 @@ def _open_leads(memory: Memory, data: U8, samples: I32) -> None:
 @step
 def _load_without_hum(memory: Memory, lead: Record, samples: I32) -> None:
     load_signal(lead, samples, memory.work[SIGNAL])
-    add_hum(lead, -1, memory.work[SIGNAL, : lead.count])
+    add_hum(lead, -1, memory.work[SIGNAL, : lead.count], memory.work[SPARE])
 
 
 @step
