@@ -1,9 +1,10 @@
 """Finds frames in bytes and decides which to trust. It decodes no payload."""
 
+import struct
 import zlib
 from collections import deque
-from collections.abc import Iterator
 from copy import copy
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,10 @@ class Frame(NamedTuple):
 
 
 Item = Header | Frame | Gap | Metadata | End
+# A Frame from a tuple of all its fields, in a third of the time that its constructor takes.
+_frame = partial(tuple.__new__, Frame)
+_CHECK = struct.Struct("<I").unpack_from
+_PREAMBLE_BYTES = len(frames.MAGIC) + 1
 
 
 class FrameReader:
@@ -76,13 +81,7 @@ class FrameReader:
         """The items that these bytes complete. After a FormatError, feed it no more."""
         items: list[Item] = []
         for at in range(0, len(chunk), _SPLIT_BYTES):
-            for offset, wire, frame in self._split(chunk[at : at + _SPLIT_BYTES]):
-                is_preamble = len(wire) == len(frames.MAGIC) + 1 and wire.startswith(frames.MAGIC)
-                if is_preamble:
-                    self._claimed_version = wire[-1]
-                elif not self._accept(frame, offset, items):
-                    self.skipped_bytes += len(wire) + 1
-                self._after_preamble = is_preamble
+            self._read(self._whole_frames(chunk[at : at + _SPLIT_BYTES]), items)
         return items
 
     def would_follow(self, body: bytes, check: int) -> bool:
@@ -109,8 +108,8 @@ class FrameReader:
             return "not an ecgstream stream: no frame of ours is in it"
         return "the stream is cut or damaged: it has no whole restart point to decode from"
 
-    def _split(self, chunk: bytes) -> Iterator[tuple[int, bytes, bytes]]:
-        """The offset, the bytes on the wire and the unstuffed bytes of each delimited frame."""
+    def _whole_frames(self, chunk: bytes) -> bytes:
+        """The bytes of the frames that this chunk ends. The rest is kept."""
         if not self._pending:  # a file that was never finished may end in any number of zeros
             size, chunk = len(chunk), chunk.lstrip(b"\0")
             self._offset += size - len(chunk)
@@ -121,9 +120,15 @@ class FrameReader:
                 self.skipped_bytes += len(self._pending)
                 self._offset += len(self._pending)
                 self._pending.clear()
-            return
+            return b""
         data = bytes(self._pending) + chunk[:whole]
         self._pending = bytearray(chunk[whole:])
+        return data
+
+    def _read(self, data: bytes, items: list[Item]) -> None:
+        """Add the items of whole frames."""
+        if not data:
+            return
         offset, self._offset = self._offset, self._offset + len(data)
         wire = np.frombuffer(data, np.uint8)
         wire_ends = (wire == 0).nonzero()[0]
@@ -132,24 +137,32 @@ class FrameReader:
         plain = out.tobytes()
         wire_at = at = 0
         for wire_end, end in zip(wire_ends.tolist(), ends.tolist(), strict=True):
-            if wire_at < wire_end:
-                yield offset + wire_at, data[wire_at:wire_end], plain[at:end]
+            size, start = wire_end - wire_at, offset + wire_at
+            is_preamble = size == _PREAMBLE_BYTES and data.startswith(frames.MAGIC, wire_at)
+            if is_preamble:
+                self._claimed_version = data[wire_end - 1]
+            elif end - at >= CHECK_BYTES:
+                body, check = plain[at : end - CHECK_BYTES], _CHECK(plain, end - CHECK_BYTES)[0]
+                crc = None if self._crc is None else zlib.crc32(body, self._crc)
+                if check == crc and self._header is not None:  # nearly every frame is a plain one
+                    length = self._header.segment_samples
+                    items.append(_frame((self._position, length, False, None, 0, body, start)))
+                    self._position += length
+                    self._crc = (check + 1) & 0xFFFFFFFF
+                elif not self._accept(body, check, crc, start, items):
+                    self.skipped_bytes += size + 1
+            elif size:
+                self.skipped_bytes += size + 1
+            if size:
+                self._after_preamble = is_preamble
             wire_at, at = wire_end + 1, end
 
-    def _accept(self, frame: bytes, offset: int, items: list[Item]) -> bool:
-        if len(frame) < CHECK_BYTES:
-            return False
-        body, check = frame[:-CHECK_BYTES], int.from_bytes(frame[-CHECK_BYTES:], "little")
-        if self._crc is not None and self._header is not None:
-            crc = zlib.crc32(body, self._crc)
-            if check == crc:
-                length = self._header.segment_samples
-                items.append(Frame(self._position, length, False, None, 0, body, offset))
-                self._position += length
-                self._crc = (crc + 1) & 0xFFFFFFFF
-                return True
-            if check == crc ^ FLAGGED_CHECK_MASK:
-                return self._segment(Fields(body), self._header, crc, False, offset, items)
+    def _accept(
+        self, body: bytes, check: int, crc: int | None, offset: int, items: list[Item]
+    ) -> bool:
+        """Take any frame but a plain one. `crc` is its check if it were that."""
+        if crc is not None and self._header is not None and check == crc ^ FLAGGED_CHECK_MASK:
+            return self._segment(Fields(body), self._header, crc, False, offset, items)
         if not body or check != zlib.crc32(body):
             return False
         self._saw_our_frame = True
