@@ -6,9 +6,10 @@ from typing import Any, cast
 import numba
 import numpy as np
 from llvmlite import ir
+from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ecgstream.arrays import U8
+from ecgstream.arrays import I32, U8
 
 _I32 = ir.IntType(32)
 
@@ -62,6 +63,26 @@ def _product_q16(builder: Any, value: Any, factor: Any) -> Any:
 narrow_shift = _narrowed(ir.IRBuilder.ashr)  # value >> bits, for under 32 bits
 narrow_product = _narrowed(ir.IRBuilder.mul)
 narrow_product_q16 = _narrowed(_product_q16)  # (value * factor + 0x8000) >> 16, for factor < 2**30
+
+
+def _move(_typing: Any, source: Any, target: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        old, new = (
+            context.make_array(kind)(context, builder, array)
+            for kind, array in zip(signature.args, arguments, strict=True)
+        )
+        if context.enable_boundscheck:
+            room = builder.add(new.nitems, new.nitems.type(1))
+            cgutils.do_boundscheck(context, builder, old.nitems, room)
+        cgutils.raw_memmove(builder, new.data, old.data, old.nitems, old.itemsize)
+        return context.get_dummy_value()
+
+    fits = source.dtype == target.dtype and source.layout == target.layout == "C"
+    return (numba.none(source, target), generate) if fits else None
+
+
+# (source, target): copy to the start of `target`. A loop would be compiled anew at each place.
+move = cast(Callable[[I32, I32], None], intrinsic(_move))
 
 
 def _word_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -1,7 +1,8 @@
 import numba
 import numpy as np
+import pytest
 
-from ecgstream.kernels.machine import narrow_product, narrow_product_q16, narrow_shift
+from ecgstream.kernels.machine import move, narrow_product, narrow_product_q16, narrow_shift
 from ecgstream.kernels.twins import conjugate, put, scaled, swapped, take, turned, twins
 
 
@@ -23,6 +24,20 @@ def test_narrow_operations_do_what_whole_integers_do_and_wrap():
             own = wrapped(value)
             exact = own >> (factor & 31), own * factor, (own * factor + 0x8000) >> 16
             assert _narrowed(value, factor) == tuple(map(wrapped, exact))
+
+
+@numba.njit(boundscheck=True)
+def _moved(source, target):
+    move(source, target)
+
+
+def test_a_move_may_overlap_and_is_checked_where_bounds_are():
+    values = np.arange(6, dtype=np.int32)
+    _moved(values[2:], values[:4])
+    _moved(values[:0], values[:0])
+    assert values.tolist() == [2, 3, 4, 5, 4, 5]
+    with pytest.raises(IndexError):
+        _moved(values, values[:5])
 
 
 @numba.njit

@@ -31,7 +31,7 @@ from ecgstream.kernels.beat.constants import (
     WAVE_HZ_PER_CODE,
 )
 from ecgstream.kernels.beat.integers import clamp, fill
-from ecgstream.kernels.beat.level_code import Models, context_size, read_levels, write_levels
+from ecgstream.kernels.beat.level_code import Models, read_levels, write_levels
 from ecgstream.kernels.beat.lifting import level_size, merge
 from ecgstream.kernels.beat.state import EXPECTED, LEVELS, SHAPE, Record
 from ecgstream.kernels.beat.symbols import (
@@ -117,11 +117,6 @@ def band_of(stream: Record, lead: Record, grid: Grid, index: int) -> Band:
 
 
 @inline
-def _parent_size(parents: I32, at: int) -> int:
-    return context_size(parents[unsigned(clamp(at, 0, len(parents) - 1))])
-
-
-@inline
 def _weighted(weight: int, level: int) -> int:
     """`weight * context_size(level)`, in 32-bit lanes. No level is beyond MAX_LEVEL."""
     return narrow_product(weight, min(max(narrow(level), narrow(-level)), narrow(CONTEXT_CAP)))
@@ -137,10 +132,11 @@ def _add_parents(band: Band, weights: I64, levels: I32, out: I32) -> None:
         above = _weighted(own, parents[i + 1])
         out[2 * i + 2] = narrow(out[2 * i + 2] + above + _weighted(near, parents[i]))
         out[2 * i + 3] = narrow(out[2 * i + 3] + above + _weighted(near, parents[i + 2]))
-    i = 0
+    i, last = 0, len(parents) - 1
     while i < len(out):  # the rest, whose parents may lie beyond an end
         at, side = (i >> 1, 2 * (i & 1) - 1) if band.parent else (i, 1)
-        out[i] += own * _parent_size(parents, at) + near * _parent_size(parents, at + side)
+        out[i] += _weighted(own, parents[unsigned(min(at, last))])
+        out[i] += _weighted(near, parents[unsigned(clamp(at + side, 0, last))])
         i += 1 + (2 * inner_pairs if i == 1 else 0)
 
 
@@ -192,17 +188,6 @@ def prepare_contexts(stream: Record, grid: Grid, band: Band, work: I32) -> tuple
 
 
 @step
-def _code_band(stream: Record, data: U8, grid: Grid, band: Band, work: I32) -> int:
-    """Code the levels of a band that has any. Returns the sum of their sizes."""
-    last_weight, second_weight = prepare_contexts(stream, grid, band, work)
-    models = Models(band.table, band.octave, last_weight, second_weight)
-    levels, known_q10 = work[LEVELS, band.first : band.stop], work[EXPECTED, band.first : band.stop]
-    if stream.decoding:
-        return read_levels(stream, data, models, known_q10, levels)
-    return write_levels(stream, data, models, known_q10, levels)
-
-
-@step
 def _is_empty(levels: I32) -> bool:
     used = narrow(0)
     for i in range(len(levels)):
@@ -222,7 +207,13 @@ def code_levels(stream: Record, data: U8, lead: Record, grid: Grid, work: I32) -
         is_active = _activity_q8(lead, grid, band.level, band.code) >= ACTIVE_BAND_Q8
         context = 2 if grid.peak >= 0 else wide(is_active)
         if not code_flag(stream, data, EMPTY_BAND + 3 * band.octave + context, is_empty):
-            total = _code_band(stream, data, grid, band, work)
+            last_weight, second_weight = prepare_contexts(stream, grid, band, work)
+            models = Models(band.table, band.octave, last_weight, second_weight)
+            known_q10 = work[EXPECTED, band.first : band.stop]
+            if stream.decoding:
+                total = read_levels(stream, data, models, known_q10, levels)
+            else:
+                total = write_levels(stream, data, models, known_q10, levels)
         if stream.learning and grid.peak < 0:
             mean = (total << 8) // len(levels) * step_q12(band.code) >> 8
             is_long = grid.length >= LONG_PIECE_S * lead.rate

@@ -4,7 +4,7 @@ from ecgstream.arrays import I32
 from ecgstream.kernels.beat.constants import LOG2_BEND_Q8, MAX_SUMMED_ERROR, NO_LIMIT
 from ecgstream.kernels.bits import bit_length
 from ecgstream.kernels.jit import inline, step
-from ecgstream.kernels.machine import narrow, wide
+from ecgstream.kernels.machine import move, narrow, wide
 
 
 @inline
@@ -48,8 +48,7 @@ def fill(target: I32, value: int) -> None:
 @step
 def copy(source: I32, target: I32) -> None:
     """Copy to the start of `target`."""
-    for i in range(len(source)):
-        target[i] = source[i]
+    move(source, target)
 
 
 @inline

@@ -66,11 +66,6 @@ def _quiet_model(stream: Record, models: Models, known_q10: I32, first: int) -> 
     return QUIET_GROUP + by_size + 4 * (models.octave == OCTAVES - 1)
 
 
-@inline
-def _sign_model(models: Models, last_sign: int) -> int:
-    return SIGN + 3 * models.octave + 1 + last_sign
-
-
 @step
 def write_levels(stream: Record, data: U8, models: Models, known_q10: I32, levels: I32) -> int:
     """Write the levels of a band that has any. Returns the sum of their sizes."""
@@ -91,7 +86,7 @@ def write_levels(stream: Record, data: U8, models: Models, known_q10: I32, level
                 known_q10[unsigned(i)] + models.last_weight * last + models.second_weight * second
             )
             coder = next_magnitude(stream, coder, data, models.table, expected_q10, abs(value))[0]
-            model, sign = _sign_model(models, sign), 0
+            model, sign = SIGN + 3 * models.octave + 1 + sign, 0
             second, last = last, context_size(value)
             if value:
                 coder = next_bit(stream, coder, data, model, wide(value < 0), NUMBER_RATE)[0]
@@ -110,15 +105,6 @@ def _read_foreseen(stream: Record, coder: Coder, data: U8, model: int) -> tuple[
         return decode_bit(coder, data, zero >> 1)[0], False
     stream.models[unsigned(model)] = zero - (zero >> NUMBER_RATE)
     return decode_bit(coder, data, zero >> 1)[0], True
-
-
-@inline
-def _read_sign(stream: Record, coder: Coder, data: U8, model: int) -> tuple[Coder, int]:
-    zero = wide(stream.models[unsigned(model)])
-    coder, negative = decode_bit(coder, data, zero >> 1)
-    change = -(zero >> NUMBER_RATE) if negative else (0xFFFF - zero) >> NUMBER_RATE
-    stream.models[unsigned(model)] = zero + change
-    return coder, 1 - 2 * negative
 
 
 @step
@@ -152,7 +138,9 @@ def read_levels(stream: Record, data: U8, models: Models, known_q10: I32, levels
                 coder, low = decode_plain(coder, data, plain_bits)
                 size = size << plain_bits | low
             if size:
-                coder, sign = _read_sign(stream, coder, data, _sign_model(models, last_sign))
+                model = SIGN + 3 * models.octave + 1 + last_sign
+                coder, negative = next_bit(stream, coder, data, model, 0, NUMBER_RATE)
+                sign = 1 - 2 * negative
                 levels[unsigned(at - 1)], size = sign * min(size, MAX_LEVEL), min(size, CONTEXT_CAP)
                 now_q10, next_q10 = now_q10 + models.last_weight * size, models.second_weight * size
                 total += size

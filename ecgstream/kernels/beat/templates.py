@@ -108,8 +108,9 @@ def template_grid(stream: Record, lead: Record, finer: int) -> Grid:
 @step
 def widen(template: I16, shift: int, out_q4: I32) -> None:
     """A template in sixteenths of a count."""
+    factor = 0 if shift == EMPTY else 1 << shift
     for i in range(len(out_q4)):
-        out_q4[i] = 0 if shift == EMPTY else narrow(wide(template[MARGIN + i]) << shift)
+        out_q4[i] = narrow_product(template[MARGIN + i], factor)
 
 
 @step

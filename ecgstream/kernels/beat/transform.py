@@ -184,10 +184,8 @@ def end_piece(memory: Memory, index: int, decoded: I32) -> None:
         copy(decoded, memory.earlier[DECODED, ring_row(index)])
         shared_q4 = memory.earlier[RESIDUAL, ring_row(index), : len(decoded)]
         copy(residual_q4, shared_q4)
-        if not lead.derived:
-            add_links(memory, index, RESIDUAL, LINK_BITS, shared_q4)
         residual_q4 = shared_q4
-    elif not lead.derived:
+    if not lead.derived:
         add_links(memory, index, RESIDUAL, LINK_BITS, residual_q4)
     lead.level = narrow(
         lead.level + mean_around(residual_q4, len(decoded) - 1, lead.rate // END_LEVEL_DIVISOR)
