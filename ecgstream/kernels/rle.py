@@ -13,7 +13,7 @@ from ecgstream.kernels.bits import (
     put_bits,
 )
 from ecgstream.kernels.jit import inline, kernel, step
-from ecgstream.kernels.machine import trailing_zeros, unsigned, wide
+from ecgstream.kernels.machine import narrow, trailing_zeros, unsigned, wide
 
 _ORDER_BITS = 4
 # Zeros are passed over a word of flags at a time.
@@ -46,6 +46,10 @@ _VALUES = _entries(
 def _used(values: I32) -> int:
     """A bit for each value that is not zero."""
     used = 0
+    if len(values) == _BLOCK:  # a known length makes the shifts constants
+        for i in range(_BLOCK):
+            used |= wide(values[i] != 0) << i
+        return used
     for i in range(len(values)):
         used |= wide(values[i] != 0) << i
     return used
@@ -71,9 +75,9 @@ def rle_encode_rows(levels: I32, work: I32, pool: U8, at: int, room: int, spans:
     """
     for row in range(len(levels)):
         values = levels[row]
-        count, total = 0, 0
+        count, total = narrow(0), 0
         for i in range(len(values)):
-            count += values[i] != 0
+            count = narrow(count + (values[i] != 0))
             total += abs(values[i])
         order = min(bit_length((total - count) // max(3 * count, 1)), (1 << _ORDER_BITS) - 1)
         code, size = golomb_code(count, 4)
