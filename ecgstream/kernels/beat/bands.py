@@ -150,6 +150,7 @@ def _slopes(shape: I32, before: int, time: int, after: int) -> int:
 def _set_slopes(grid: Grid, band: Band, weights: I64, shape: I32, out: I32) -> None:
     """The prediction is steep at the QRS, and that is where it errs the most."""
     last, reach, weight = grid.length - 1, max(1 << band.level, MIN_SLOPE_REACH), weights[5]
+    near_weight = weights[6]
     time, stride, i = 1 << band.level, 2 << band.level, 0
     while i < len(out):
         centre = min(time, last)
@@ -164,10 +165,11 @@ def _set_slopes(grid: Grid, band: Band, weights: I64, shape: I32, out: I32) -> N
         scaled_q4 = narrow(min(out[i] * band.shape_scale >> 32, MAX_SLOPE_Q4))
         out[i] = narrow(band.floor_q10 + narrow_shift(weight * scaled_q4, 4))
     if grid.peak >= 0:
-        for i in range(len(out)):
-            distance = abs(((2 * i + 1) << band.level) - grid.peak)
-            if distance <= (grid.peak >> NEAR_PEAK_SHIFT) + reach:
-                out[i] += weights[6]
+        near = (grid.peak >> NEAR_PEAK_SHIFT) + reach
+        first = level_size(max(grid.peak - near, 0), band.level) >> 1
+        stop = (((grid.peak + near) >> band.level) + 1) >> 1
+        for i in range(first, min(stop, len(out))):
+            out[i] = narrow(out[i] + near_weight)
 
 
 @step
