@@ -27,12 +27,12 @@ READ_AHEAD_BYTES = 2
 def _shift_out(low: int, width: int, at: int, out: U8) -> Coder:
     while width < _BOTTOM:
         if at < len(out):
-            carry = at - 1
-            while low >= _TOP and carry >= 0:
-                out[unsigned(carry)] += 1
-                if out[unsigned(carry)] != 0:
+            carry, before = low >> 32, at - 1
+            while before >= 0:  # adding no carry is quicker than guessing whether there is one
+                carry += out[unsigned(before)]
+                out[unsigned(before)], carry, before = carry & 0xFF, carry >> 8, before - 1
+                if not carry:
                     break
-                carry -= 1
             out[unsigned(at)] = (low >> 24) & 0xFF
         low, width, at = (low & (_BOTTOM - 1)) << 8, width << 8, at + 1
     return low, width, at

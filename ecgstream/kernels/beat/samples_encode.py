@@ -68,10 +68,12 @@ def _put_errors(
         if high >= UNARY_ESCAPE or plain_bits > _MAX_PLAIN_BITS:
             code = _put_rare(stream, code, data, sizes_q10[i], size)
         else:
-            place, last = model, model + PLACES - 1
-            while high:
+            # The ones are counted off in a mask. LLVM would unroll a counted loop into
+            # several branches, none of which can be predicted.
+            place, last, ones = model, model + PLACES - 1, (1 << high) - 1
+            while ones & 1:
                 code = _put_bit(stream, code, place, 1)
-                place, high = min(place + 1, last), high - 1
+                place, ones = min(place + 1, last), ones >> 1
             code = _put_bit(stream, code, place, 0)
             if plain_bits:
                 code = _put_plain(stream, code, size, plain_bits)
