@@ -75,6 +75,11 @@ from ecgstream.limits import SAMPLE_MAX, SAMPLE_MIN
 
 
 @inline
+def _filtered_q4(weights: Lanes, inputs: Lanes, shift: int) -> int:
+    return clamp(dot(weights, inputs) >> shift, -16 * MAX_CHANGE, 16 * MAX_CHANGE)
+
+
+@inline
 def _adapted(weights: Lanes, inputs: Lanes, error: int, energy: int) -> Lanes:
     """A normalised LMS step. The energy counts only by its length in bits, to spare a division."""
     gain_q16 = clamp(error >> bit_length(energy), -MAX_LMS_GAIN_Q16, MAX_LMS_GAIN_Q16)
@@ -111,7 +116,7 @@ def _predict_stretch(
     data: U8 | None,
     palette: Palette | None,
     index: int,
-    piece: I32,
+    piece: I32 | None,
     first: int,
     stop: int,
     slot: int,
@@ -131,11 +136,10 @@ def _predict_stretch(
         replaced = wide(means[MARGIN + first - origin - 1])
     coder, mean_q4, age = take_coder(stream), lead.mean_q4, lead.age
     taps, past = load_lanes(lead.taps, TAPS), load_lanes(changes[first:], TAPS)
-    past_energy = dot(past, past)
+    past_energy, first_q4 = dot(past, past), _filtered_q4(taps, past, 12)
     errors, changes_q4, spreads_q8 = work[ERRORS], work[PREDICTED], memory.sums
     for i in range(first, stop):
         at, time = unsigned(i), unsigned(MARGIN + i - origin)
-        first_q4 = clamp(dot(taps, past) >> 12, -16 * MAX_CHANGE, 16 * MAX_CHANGE)
         oldest, last = wide(changes[at]), wide(changes[unsigned(i + TAPS - 1)])
         before, third = wide(changes[unsigned(i + TAPS - 2)]), wide(changes[unsigned(i + TAPS - 3)])
         now_q4 = next_q4 = previous_q4 = 0
@@ -159,22 +163,24 @@ def _predict_stretch(
             (first_q4, 16 * last, 16 * before, 16 * third, now_q4, next_q4, previous_q4, offset_q4)
         )
         weights = load_lanes(lead.mixers[unsigned(mixer)], MIXED)
-        mixed_q4 = clamp(dot(weights, inputs) >> 16, -16 * MAX_CHANGE, 16 * MAX_CHANGE)
-        predicted = base[at] + level + ((mixed_q4 + 8) >> 4)
-        if data is None:
-            units, sample = piece[at] - predicted, wide(piece[at])
-            if unit > 1:
-                units = nearest(units, unit)
-                sample = clamp(predicted + units * unit, SAMPLE_MIN, SAMPLE_MAX)
-            errors[at], changes_q4[at], spreads_q8[at] = units, mixed_q4, spread_q8
-        elif palette is not None and lead.palette != NO_PALETTE:
-            exact_q4 = 16 * (base[at] + level) + mixed_q4
-            coder, sample = read_level(stream, coder, data, palette, exact_q4, spread_q8)
+        mixed_q4 = _filtered_q4(weights, inputs, 16)
+        if piece is None:
+            change, level = wide(changes[unsigned(i + TAPS)]), wide(decoded[at])
+            changes_q4[at], spreads_q8[at] = mixed_q4, spread_q8
         else:
-            coder, units = read_units(stream, coder, data, spread_q8, unit)
-            sample = clamp(predicted + units * unit, SAMPLE_MIN, SAMPLE_MAX)
-        change = clamp(sample - base[at] - level, -MAX_CHANGE, MAX_CHANGE)
-        decoded[at], changes[unsigned(i + TAPS)], level = sample, change, sample - base[at]
+            exact_q4 = 16 * (base[at] + level) + mixed_q4
+            predicted = (exact_q4 + 8) >> 4
+            if data is None:
+                units = nearest(piece[at] - predicted, unit)
+                sample = clamp(predicted + units * unit, SAMPLE_MIN, SAMPLE_MAX)
+                errors[at], spreads_q8[at] = units, spread_q8
+            elif palette is not None and lead.palette != NO_PALETTE:
+                coder, sample = read_level(stream, coder, data, palette, exact_q4, spread_q8)
+            else:
+                coder, units = read_units(stream, coder, data, spread_q8, unit)
+                sample = clamp(predicted + units * unit, SAMPLE_MIN, SAMPLE_MAX)
+            change = clamp(sample - base[at] - level, -MAX_CHANGE, MAX_CHANGE)
+            decoded[at], changes[unsigned(i + TAPS)], level = sample, change, sample - base[at]
 
         reach_q4 = (spread_q8 >> ERROR_CAP_SHIFT) + 1
         floor = (usual_q8 >> 4) * (usual_q8 >> 4) >> NOISE_FLOOR_SHIFT
@@ -185,6 +191,7 @@ def _predict_stretch(
         taught_q4 = clamp(first_error_q4, -reach_q4, reach_q4)
         taps = _adapted(taps, past, taught_q4 << TAPS_STEP_SHIFT + eager, energy)
         past = slide(past, change)
+        first_q4 = _filtered_q4(taps, past, 12)  # for the next sample: both filters work at once
         energy = dot(inputs, inputs) + (floor << MIXER_FLOORS_SHIFT) + MIXER_MIN_ENERGY_Q8
         taught_q4 = clamp(error_q4, -reach_q4, reach_q4)
         weights = _adapted(weights, inputs, taught_q4 << MIXER_STEP_SHIFT, energy)
@@ -226,12 +233,14 @@ def open_piece(
 
 @step
 def predict_piece(
-    memory: Memory, data: U8 | None, palette: Palette | None, index: int, piece: I32
+    memory: Memory, data: U8 | None, palette: Palette | None, index: int, piece: I32 | None
 ) -> None:
-    """Run the filters over a piece, and leave its decoded samples in SPARE.
+    """Run the filters over a piece. Numba compiles this apart for each of its three callers.
 
-    The decoder reads each sample as it goes. The encoder gives no `data`, and is left the errors
-    in ERRORS, the predicted changes (in Q4) in PREDICTED and the spreads in `sums`.
+    The decoder reads each sample as it goes, into SPARE. An encoder gives no `data`, and is left
+    the spreads in `sums`. With a tolerance, it is left the decoded samples in SPARE and the errors
+    in ERRORS. Without, it knows the outcome: it gives no `piece`, puts the levels in SPARE and
+    their changes in LEVELS, and is left the predicted changes, in Q4, in PREDICTED.
     """
     stream, lead, work, beats = memory.streams[0], memory.leads[index], memory.work, memory.beats
     copy(lead.history, work[LEVELS])
@@ -250,8 +259,14 @@ def predict_piece(
             at = stop
     _predict_stretch(memory, data, palette, index, piece, at, lead.count, -1, 0)
     copy(work[LEVELS, lead.count : lead.count + TAPS], lead.history)
+
+
+@step
+def close_piece(memory: Memory, index: int, decoded: I32) -> None:
+    """Keep a piece for the leads that link to it."""
+    memory.leads[index].started = True
     if index + 1 < len(memory.leads):
-        copy(work[SPARE, : lead.count], memory.earlier[DECODED, ring_row(index)])
+        copy(decoded, memory.earlier[DECODED, ring_row(index)])
 
 
 @kernel
@@ -284,5 +299,5 @@ def decode_predictive(
                     code_palette(memory, code, index, no_proposal())
                 predict_piece(memory, code, present_palette(memory, index), index, piece)
                 copy(memory.work[SPARE, : lead.count], piece)
-                lead.started = True
+                close_piece(memory, index, piece)
         sound[row] = code_is_sound(memory, code)

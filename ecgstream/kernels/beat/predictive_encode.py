@@ -5,10 +5,12 @@ from ecgstream.kernels.beat.constants import (
     DECODED,
     MATCH_STEP_CHANGES,
     MATCH_STEP_FLOOR_Q4,
+    MAX_CHANGE,
     MAX_TOLERANCE,
     NO_LIMIT,
     NO_PALETTE,
     PREDICTIVE,
+    TAPS,
     WHOLE_SAMPLE_GRID,
 )
 from ecgstream.kernels.beat.fit import choose_links, gather_links
@@ -18,7 +20,7 @@ from ecgstream.kernels.beat.learn import learn_ideals
 from ecgstream.kernels.beat.match import find_beats
 from ecgstream.kernels.beat.palette_code import code_palette, present_palette
 from ecgstream.kernels.beat.palette_fit import choose_palette, has_paid, may_pay
-from ecgstream.kernels.beat.predictive import open_piece, predict_piece
+from ecgstream.kernels.beat.predictive import close_piece, open_piece, predict_piece
 from ecgstream.kernels.beat.samples_encode import put_levels, put_units
 from ecgstream.kernels.beat.segment import (
     begin_segment,
@@ -27,11 +29,12 @@ from ecgstream.kernels.beat.segment import (
     set_bounds,
     start_code,
 )
-from ecgstream.kernels.beat.state import ERRORS, PREDICTED, SIGNAL, Memory
+from ecgstream.kernels.beat.state import BASE, ERRORS, LEVELS, PREDICTED, SIGNAL, SPARE, Memory
 from ecgstream.kernels.beat.templates import clear_fresh_slots
 from ecgstream.kernels.beat.track import code_beats
 from ecgstream.kernels.bits import bit_length
 from ecgstream.kernels.jit import kernel, step
+from ecgstream.kernels.machine import narrow
 from ecgstream.limits import SAMPLE_MAX, SAMPLE_MIN
 
 
@@ -50,10 +53,25 @@ def _code_beats(memory: Memory, data: U8, samples: I32) -> None:
 
 
 @step
-def _complete_predictions(memory: Memory, piece: I32) -> None:
-    """Turn the changes in PREDICTED into the predictions of an exactly coded piece."""
-    errors, predicted_q4 = memory.work[ERRORS], memory.work[PREDICTED]
-    for i in range(len(piece)):
+def _predict_exactly(memory: Memory, index: int, piece: I32) -> None:
+    """Leave each error in ERRORS and each prediction in PREDICTED.
+
+    All that does not depend on the filters is done before or after them, many samples at a time.
+    """
+    work, count = memory.work, len(piece)
+    base, changes, levels = work[BASE], work[LEVELS, TAPS:], work[SPARE]
+    errors, predicted_q4, following = work[ERRORS], work[PREDICTED], work[SPARE, 1:]
+    for i in range(count):
+        levels[i] = narrow(piece[i] - base[i])
+    errors[0], later = levels[0] - memory.leads[index].level, errors[1:]
+    for i in range(count - 1):
+        later[i] = narrow(following[i] - levels[i])
+    for i in range(count):
+        changes[i] = min(max(errors[i], narrow(-MAX_CHANGE)), narrow(MAX_CHANGE))
+    predict_piece(memory, None, None, index, None)
+    for i in range(count):
+        errors[i] = narrow(errors[i] - (narrow(predicted_q4[i] + 8) >> 4))
+    for i in range(count if memory.streams[0].has_palettes else 0):
         exact_q4 = 16 * (piece[i] - errors[i]) + (predicted_q4[i] + 8 & 15) - 8
         predicted_q4[i] = clamp(exact_q4, 16 * SAMPLE_MIN, 16 * SAMPLE_MAX)
 
@@ -70,16 +88,20 @@ def _code_piece(memory: Memory, data: U8, index: int, piece: I32) -> int:
         tolerance = min(tolerance, (lead.allowance >> 1) // (lead.window - 1))
     spread_bits = 0 if lead.started else bit_length(mean_change_q4(piece) >> 4)
     open_piece(memory, data, index, piece, tolerance, spread_bits)
-    predict_piece(memory, None, None, index, piece)
+    if lead.tolerance:
+        predict_piece(memory, None, None, index, piece)
+        close_piece(memory, index, memory.work[SPARE, : lead.count])
+        put_units(memory, data, lead.count, 2 * lead.tolerance + 1)
+        return 0
+    _predict_exactly(memory, index, piece)
     if stream.has_palettes:
-        _complete_predictions(memory, piece)
         wanted, saved_bits = choose_palette(memory, data[:0], index, piece)
         code_palette(memory, data, index, wanted)
     if lead.palette == NO_PALETTE:
-        put_units(memory, data, lead.count, 2 * lead.tolerance + 1)
+        put_units(memory, data, lead.count, 1)
     else:
         put_levels(memory, data, present_palette(memory, index), piece)
-    lead.started = True
+    close_piece(memory, index, piece)
     return saved_bits
 
 
