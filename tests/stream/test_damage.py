@@ -9,7 +9,7 @@ import ecgstream
 from ecgstream import Decoder, EcgStreamWarning, Encoder, End, Gap, GapCause, Header, Segment
 from ecgstream.codecs.registry import DEFAULT_METHOD
 from ecgstream.stream.frames import frame_standalone
-from ecgstream.stream.reader import FrameReader
+from tests.plain_decoder.container import unstuff
 from tests.signals import synthetic_ecg
 
 SEGMENT, GROUP, LENGTH = 100, 300, 950
@@ -118,7 +118,7 @@ def reframed(body, check):
 
 @pytest.mark.parametrize("damage", ["run together", "check alone"])
 def test_the_check_also_covers_where_frames_end(frames, clean, damage):
-    first, second = (frame for _, _, frame in FrameReader()._split(frames[4] + frames[5]))
+    first, second = unstuff(frames[4][:-1]), unstuff(frames[5][:-1])
     middle = {
         "run together": reframed(first[:-4] + second[:-4], second[-4:]),
         "check alone": frames[4] + reframed(b"", first[-4:]),
