@@ -25,7 +25,7 @@ WAVELET = Choice("wavelet", ("haar", "db7", "db10", "bior3.5", "coif3", "coif4",
 DEFAULT_THRESHOLD = 0.01
 
 # Each stage runs over this many samples at once: enough to hide the call, few enough for the cache.
-_CHUNK_SAMPLES = 1 << 14
+_CHUNK_SAMPLES = 1 << 15
 # A gap can give each piece a prime length, whose DCT takes twenty times as long, tables included.
 # This still holds 16 s of 64 leads at 8 kHz.
 _MOST_DCT_SAMPLES = 1 << 23
