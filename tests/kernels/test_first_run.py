@@ -64,13 +64,10 @@ def test_a_command_says_when_it_compiles_and_then_no_more(tmp_path):
 
 
 def test_a_terminal_gets_a_live_line(monkeypatch):
-    class Terminal(io.StringIO):
-        def isatty(self):
-            return True
-
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr(progress, "_QUIET_S", 0)
-    terminal, handler = Terminal(), progress._Compiling()
+    terminal, handler = io.StringIO(), progress._Compiling()
+    terminal.isatty = lambda: True
     for name in ("stderr", "__stderr__"):
         monkeypatch.setattr(sys, name, terminal)
     for share in (0.4, None):
