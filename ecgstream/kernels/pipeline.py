@@ -15,6 +15,7 @@ _IDLE_PASSES = frozenset(
         *("with_lifting", "inline_closure_likes", "make_function_op_code_to_jit_function"),
         *("inline_inlinables", "find_literally", "literal_unroll", "LiteralPropagation"),
         *("nopython_rewrites", "dump_parfor_diagnostics"),
+        "ir_legalization",  # it marks where each variable dies, so that its memory can be freed
     )
 )
 
@@ -43,7 +44,7 @@ _typing = cache(_Typing)
 
 
 class _Lower(lowering.Lower):  # type: ignore[misc]
-    """Without the code that counts references and clears variables, since there is no heap."""
+    """Without the code that counts references, since there is no heap."""
 
     def pre_lower(self) -> None:
         """Keep a step with a `for` loop out of line, where it is vectorised once, and better."""
@@ -56,9 +57,6 @@ class _Lower(lowering.Lower):  # type: ignore[misc]
         pass
 
     def decref(self, _kind: Any, _value: Any) -> None:
-        pass
-
-    def delvar(self, _name: str) -> None:
         pass
 
     def lower_binop(self, result_type: Any, expr: Any, operator: Any) -> Any:
