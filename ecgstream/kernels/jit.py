@@ -30,8 +30,8 @@ def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
     compiled = numba.njit(**_OPTIONS)(function)
     if hasattr(compiled, "_compiler"):  # NUMBA_DISABLE_JIT leaves a plain function
-        compiled._cache = KernelCache(function)
-        compiled._compiler.compile = partial(_provide, compiled, compiled._compiler.compile)
+        cache = compiled._cache = KernelCache(function)
+        compiled._compiler.compile = partial(_provide, compiled, cache, compiled._compiler.compile)
         KERNELS.append(compiled)
     return cast(Function, compiled)
 
@@ -47,10 +47,9 @@ def inline(function: Function) -> Function:
     return cast(Function, _once(compiled))
 
 
-def _provide(compiled: Any, build: Any, types: tuple[Any, ...], return_type: Any) -> Any:
+def _provide(compiled: Any, cache: KernelCache, build: Any, types: Any, return_type: Any) -> Any:
     """The cache lacks a kernel. Compile and save it, unless another process is doing just that."""
-    cache, context = compiled._cache, compiled.targetctx
-    folder = cache.cache_path
+    folder, context = cache.cache_path, compiled.targetctx
     if folder is not None:
         start_decoder(compiled, types)
     with following(compiled, folder is not None) as progress, cache.turn(folder, progress.report):
