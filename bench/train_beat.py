@@ -124,7 +124,8 @@ def fit_models(rounds: int) -> I64:
         drifts = []
         for samples, encoder in groups(round_number):
             encoder.push(samples)
-            drifts.append(encoder._codec.memory.streams["models"][0] - np.array(tables.MODELS))
+            learnt = encoder._codec.memory.streams["models"][0, : len(tables.MODELS)]
+            drifts.append(learnt - np.array(tables.MODELS))
         # A model that few groups use keeps its prior: there is too little to learn from.
         direction = np.sign(np.sum(drifts, axis=0)) * (np.count_nonzero(drifts, axis=0) >= 12)
         strides *= np.where(direction * last < 0, 0.6, 1.0)
@@ -145,6 +146,7 @@ def source(weights: I64, models: I64) -> str:
     lines += [")", "\n# The first probability of a zero for each model, in 1/65536.", "# fmt: off"]
     rows = [models[at : at + PLACES].tolist() for at in range(0, len(models), PLACES)]
     lines += [
+        f"PALETTE_MODELS = {tables.PALETTE_MODELS}",
         "MODELS = (",
         *(f"    {', '.join(map(str, row))}," for row in rows),
         ")",

@@ -13,7 +13,7 @@ from typing import Any
 from ecgstream.archive import results as table
 from ecgstream.archive.cluster import Runner, connected
 from ecgstream.archive.journal import Journal
-from ecgstream.archive.processes import on_processes, usable_cores
+from ecgstream.archive.processes import on_processes
 from ecgstream.archive.task import DONE, FAILED, IGNORED, KEPT, Result, Settings, Task
 from ecgstream.archive.tree import Entry, scan
 from ecgstream.codecs.registry import DEFAULT_METHOD, settle_options
@@ -22,6 +22,7 @@ from ecgstream.files.atomic import check_writable, remove_leftovers, writing_to
 from ecgstream.files.formats import READABLE
 from ecgstream.files.source import ReadOptions
 from ecgstream.files.termination import unwinding_on_signal
+from ecgstream.kernels.children import usable_cores
 from ecgstream.model.lead import Lead
 from ecgstream.stream.encoder import Encoder
 

@@ -3,7 +3,6 @@
 import gc
 import logging
 import multiprocessing
-import os
 import sys
 import threading
 from collections import deque
@@ -25,11 +24,6 @@ _SMALL_BYTES = 1 << 18
 _GROUP_TASKS = 32
 # A group is at most this part of a worker's share of what is left, so that all finish together.
 _GROUPS_A_SHARE = 3
-
-
-def usable_cores() -> int:
-    """Those that this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def on_processes(tasks: Sequence[Task], workers: int) -> Generator[Result]:

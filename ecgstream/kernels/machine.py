@@ -85,6 +85,19 @@ def _move(_typing: Any, source: Any, target: Any) -> Any:
 move = cast(Callable[[I32, I32], None], intrinsic(_move))
 
 
+def _half_octaves(_typing: Any, _value: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        real = builder.sitofp(builder.trunc(arguments[0], _I32), ir.FloatType())
+        return builder.sub(builder.lshr(builder.bitcast(real, _I32), _I32(22)), _I32(2 * 127))
+
+    return numba.int32(numba.int64), generate
+
+
+# Twice the place of the highest bit, plus the bit below it, for 1 to 2**24. It is read off a float,
+# because most processors cannot count zeros in a vector.
+half_octaves = cast(Callable[[int], int], intrinsic(_half_octaves))
+
+
 def _word_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     return builder.bitcast(builder.gep(array.data, [arguments[1]]), ir.IntType(64).as_pointer())

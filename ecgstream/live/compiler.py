@@ -17,6 +17,7 @@ from contextlib import ExitStack, suppress
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from ecgstream.kernels.ahead import side_by_side
 from ecgstream.kernels.cache_only import NotCompiledError, compile_while, load
 from ecgstream.kernels.interpreter import interpreting
 
@@ -160,5 +161,6 @@ def serve() -> None:
         _kill(os.getpid())
 
     threading.Thread(target=follow, daemon=True).start()
-    for trial in trials:
-        trial()
+    with side_by_side():
+        for trial in trials:
+            trial()

@@ -31,8 +31,6 @@ from ecgstream.kernels.bits import with_slack
 
 _DECODERS = {TRANSFORM: decode_transform, PACKED: decode_packed}
 _PALETTE_DECODERS = {PREDICTIVE: decode_predictive, RICE: decode_rice}
-_FIRST_MODELS = np.array(tables.MODELS + tables.PALETTE_MODELS, np.uint16)
-_WEIGHTS = np.array(tables.WEIGHTS)
 
 
 class BeatCodec:
@@ -51,7 +49,8 @@ class BeatCodec:
         multiples = [lead.rate_multiple for lead in self.setup.leads]
         rates = [min(max(int(self.setup.fs * m + 0.5), 1), MAX_RATE_HZ) for m in multiples]
         memory = allocate(rates, multiples, self.setup.segment_samples)
-        memory.streams["first_models"], memory.streams["weights"] = _FIRST_MODELS, _WEIGHTS
+        memory.streams["first_models"] = (*tables.MODELS, *tables.PALETTE_MODELS)
+        memory.streams["weights"] = tables.WEIGHTS
         wants_palettes = self.setup.options.get("level_coding") != "off"
         memory.streams["seeks_palettes"] = self._exact and wants_palettes
         memory.streams["fast"], memory.leads["max_error"] = self._fast, self.bounds.max_errors

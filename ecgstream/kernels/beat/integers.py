@@ -54,7 +54,11 @@ def copy(source: I32, target: I32) -> None:
 
 @step
 def sum_blocks(values: I32, size: int, shift: int, out: I32) -> None:
-    """The sum of each `size` values, shifted right. `out` may be the start of `values`."""
+    """The sum of each `size` values, shifted right."""
+    if size == 2:  # the commonest, and with a constant size the loop takes vectors
+        for i in range(len(out)):
+            out[i] = (wide(values[2 * i]) + values[2 * i + 1]) >> shift
+        return
     block, left, total = 0, size, 0
     for i in range(len(out) * size):  # one loop, because blocks are too short for vectors
         left, total = left - 1, total + values[i]

@@ -126,12 +126,15 @@ def _gain(window: I32, values: I16, expected: int, step_size: int) -> int:
 
 @step
 def _cost_q8(signal_q4: I32, drawn_q4: I32, rate: int, step_q4: int, sums: I32) -> int:
-    """Roughly the bits that the difference would take, by its Haar coefficients."""
+    """Roughly the bits that the difference would take, by its Haar coefficients.
+
+    The difference replaces `drawn_q4`.
+    """
     size = max(rate // HAAR_HZ, 1)
     count, shift = len(signal_q4) // size, bit_length(size) + 2
     for i in range(len(signal_q4)):
-        sums[i] = narrow(signal_q4[i] - drawn_q4[i])
-    sum_blocks(sums, size, shift, sums[:count])
+        drawn_q4[i] = narrow(signal_q4[i] - drawn_q4[i])
+    sum_blocks(drawn_q4, size, shift, sums[:count])
     bits_q8 = 0
     for level in range(HAAR_LEVELS):
         count >>= 1

@@ -134,7 +134,7 @@ def _predict_stretch(
     recent_q8, usual_q8, level, replaced = lead.recent_q8, lead.usual_q8, lead.level, 0
     if slot >= 0:
         replaced = wide(means[MARGIN + first - origin - 1])
-    coder, mean_q4, age = take_coder(stream), lead.mean_q4, lead.age
+    coder, mean_q4, age, eager = take_coder(stream), lead.mean_q4, lead.age - first, 1
     taps, past = load_lanes(lead.taps, TAPS), load_lanes(changes[first:], TAPS)
     past_energy, first_q4 = dot(past, past), _filtered_q4(taps, past, 12)
     errors, changes_q4, spreads_q8 = work[ERRORS], work[PREDICTED], memory.sums
@@ -185,7 +185,8 @@ def _predict_stretch(
         reach_q4 = (spread_q8 >> ERROR_CAP_SHIFT) + 1
         floor = (usual_q8 >> 4) * (usual_q8 >> 4) >> NOISE_FLOOR_SHIFT
         first_error_q4, error_q4 = 16 * change - first_q4, 16 * change - mixed_q4
-        eager = 2 if age < EAGEREST_SAMPLES else 1 if age < EAGER_SAMPLES else 0
+        if eager:
+            eager = wide(age + i < EAGER_SAMPLES) + wide(age + i < EAGEREST_SAMPLES)
         energy = past_energy + TAPS_FLOORS * floor + TAPS_MIN_ENERGY
         past_energy += change * change - oldest * oldest
         taught_q4 = clamp(first_error_q4, -reach_q4, reach_q4)
@@ -206,10 +207,9 @@ def _predict_stretch(
         recent_q8 += (16 * size_q4 - recent_q8) >> RECENT_RATE
         usual_q8 += (16 * size_q4 - usual_q8) >> USUAL_RATE
         mean_q4 += (16 * level - mean_q4 + (1 << LEVEL_RATE >> 1)) >> LEVEL_RATE
-        age += 1
     keep_coder(stream, coder)
     store_lanes(lead.taps, taps)
-    lead.mean_q4, lead.age = mean_q4, age
+    lead.mean_q4, lead.age = mean_q4, age + stop
     lead.recent_q8, lead.usual_q8, lead.level = recent_q8, usual_q8, level
 
 

@@ -6,18 +6,29 @@ decision by decision. What each adds to the code is summed by byte, and settled 
 
 from ecgstream.arrays import I32, I64, U8
 from ecgstream.kernels.beat.constants import (
+    CONTEXTS,
     MAX_MAGNITUDE,
+    MODELLED_BITS,
     NUMBER_RATE,
     PLACES,
     SAMPLES,
     UNARY_ESCAPE,
 )
+from ecgstream.kernels.beat.integers import clamp
 from ecgstream.kernels.beat.palette import Palette, nearest_rank
 from ecgstream.kernels.beat.samples import aim, in_units
-from ecgstream.kernels.beat.state import ERRORS, PREDICTED, SIDE_MODELS, Memory, Record
-from ecgstream.kernels.beat.symbols import first_model, keep_coder, next_magnitude, take_coder
+from ecgstream.kernels.beat.state import (
+    ERRORS,
+    PREDICTED,
+    REBUILT,
+    SIDE_MODELS,
+    SIGNAL,
+    Memory,
+    Record,
+)
+from ecgstream.kernels.beat.symbols import keep_coder, next_magnitude, take_coder
 from ecgstream.kernels.jit import inline, step
-from ecgstream.kernels.machine import unsigned, wide
+from ecgstream.kernels.machine import half_octaves, narrow, narrow_shift, unsigned, wide
 from ecgstream.kernels.range_coder import PROBABILITY_BITS, Deferred, defer, settle
 
 # No sample shifts out more: two bytes for each decision.
@@ -56,16 +67,31 @@ def _put_rare(stream: Record, code: Deferred, data: U8, expected_q10: int, size:
 
 
 @step
+def _choose_models(sizes_q10: I64, errors: I32, models: I32, plain_bits: I32) -> None:
+    """As first_model, for many at once. More than _MAX_PLAIN_BITS marks a rare, long code."""
+    for i in range(len(errors)):
+        size_q10 = narrow(clamp(sizes_q10[i], 2, 1 << MODELLED_BITS + _MAX_PLAIN_BITS))
+        context = narrow(half_octaves(size_q10) - 2)
+        plain = max(narrow((context >> 1) + 2 - MODELLED_BITS), narrow(0))
+        context = min(context, narrow(CONTEXTS - 2 | context & 1))
+        models[i] = narrow((SAMPLES * CONTEXTS + context) * PLACES)
+        is_long = narrow_shift(abs(errors[i]), plain) >= UNARY_ESCAPE
+        plain_bits[i] = _MAX_PLAIN_BITS + 1 if is_long else plain
+
+
+@step
 def _put_errors(
-    stream: Record, data: U8, errors: I32, sizes_q10: I64, side_models: I32 | None
+    stream: Record, work: I32, data: U8, sizes_q10: I64, side_models: I32 | None
 ) -> None:
-    """Each error has an expected size. Its sign is a plain bit, unless it has a model."""
+    """Each of ERRORS has an expected size. Its sign is a plain bit, unless it has a model."""
+    errors, models, plains = work[ERRORS, : len(sizes_q10)], work[SIGNAL], work[REBUILT]
+    _choose_models(sizes_q10, errors, models, plains)
     code = wide(stream.width), 0
     for i in range(len(errors)):
         size, negative = abs(wide(errors[i])), wide(errors[i] < 0)
-        model, plain_bits = first_model(SAMPLES, sizes_q10[i])
+        model, plain_bits = wide(models[i]), wide(plains[i])
         high = size >> plain_bits
-        if high >= UNARY_ESCAPE or plain_bits > _MAX_PLAIN_BITS:
+        if plain_bits > _MAX_PLAIN_BITS:
             code = _put_rare(stream, code, data, sizes_q10[i], size)
         else:
             # The ones are counted off in a mask. LLVM would unroll a counted loop into
@@ -92,7 +118,7 @@ def put_units(memory: Memory, data: U8, count: int, unit: int) -> None:
     sizes = memory.sums[:count]
     for i in range(count):
         sizes[i] = in_units(sizes[i], unit)
-    _put_errors(memory.streams[0], data, memory.work[ERRORS, :count], sizes, None)
+    _put_errors(memory.streams[0], memory.work, data, sizes, None)
 
 
 @step
@@ -103,4 +129,4 @@ def put_levels(memory: Memory, data: U8, palette: Palette, piece: I32) -> None:
     for i in range(len(piece)):
         rank, sizes[i], side, side_models[i] = aim(palette, predicted_q4[i], sizes[i])
         errors[i] = (nearest_rank(palette, 2 * piece[i]) - rank) * side
-    _put_errors(memory.streams[0], data, errors, sizes, side_models)
+    _put_errors(memory.streams[0], memory.work, data, sizes, side_models)
