@@ -11,7 +11,7 @@ import numba
 from llvmlite import ir
 from numba.extending import intrinsic, models, register_model
 
-from ecgstream.arrays import I32
+from ecgstream.arrays import I16, I32
 
 Lanes = Any
 _I32, _I64 = ir.IntType(32), ir.IntType(64)
@@ -78,15 +78,36 @@ def _store(_typing: Any, array: Any, lanes: Any) -> Any:
     return numba.none(array, lanes), generate
 
 
-def _gather(_typing: Any, values: Any) -> Any:
-    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        lanes = ir.Constant(ir.VectorType(_I32, len(values)), None)
-        for at in range(len(values)):
-            value = builder.trunc(builder.extract_value(arguments[0], at), _I32)
-            lanes = builder.insert_element(lanes, value, _I32(at))
-        return lanes
+def _load_shorts(_typing: Any, array: Any, _at: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        first = builder.gep(
+            context.make_array(array)(context, builder, arguments[0]).data, [arguments[1]]
+        )
+        address = builder.bitcast(first, ir.VectorType(ir.IntType(16), 4).as_pointer())
+        return builder.sext(builder.load(address, align=2), ir.VectorType(_I32, 4))
 
-    return _LanesType(len(values))(numba.types.UniTuple(numba.int64, len(values))), generate
+    return _LanesType(4)(array, numba.int64), generate
+
+
+def _last_four(_typing: Any, lanes: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return _pick(builder, arguments[0], arguments[0], range(lanes.count - 4, lanes.count))
+
+    return _LanesType(4)(lanes), generate
+
+
+def _scaled(_typing: Any, lanes: Any, _factor: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.mul(arguments[0], _spread(builder, arguments[1], arguments[0].type))
+
+    return lanes(lanes, numba.int64), generate
+
+
+def _joined(_typing: Any, lanes: Any, _others: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return _pick(builder, arguments[0], arguments[1], range(2 * lanes.count))
+
+    return _LanesType(2 * lanes.count)(lanes, lanes), generate
 
 
 def _slide(_typing: Any, lanes: Any, _value: Any) -> Any:
@@ -131,8 +152,12 @@ def _add_scaled(_typing: Any, lanes: Any, _others: Any, _gain: Any, _limit: Any)
 # The first `count` values of a contiguous array, unchecked. The count is a constant power of two.
 load_lanes = cast(Callable[[I32, int], Lanes], intrinsic(prefer_literal=True)(_load))
 store_lanes = cast(Callable[[I32, Lanes], None], intrinsic(_store))
-# The integers of a tuple, wrapped to 32 bits.
-to_lanes = cast(Callable[[tuple[int, ...]], Lanes], intrinsic(_gather))
+# Four 16-bit values from an index of a contiguous array, unchecked.
+load_four = cast(Callable[[I16, int], Lanes], intrinsic(_load_shorts))
+last_four = cast(Callable[[Lanes], Lanes], intrinsic(_last_four))
+# Each times a factor, wrapped to 32 bits.
+scaled = cast(Callable[[Lanes, int], Lanes], intrinsic(_scaled))
+joined = cast(Callable[[Lanes, Lanes], Lanes], intrinsic(_joined))
 # Without the first, and with a new last one.
 slide = cast(Callable[[Lanes, int], Lanes], intrinsic(_slide))
 dot = cast(Callable[[Lanes, Lanes], int], intrinsic(_dot))

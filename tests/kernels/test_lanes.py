@@ -1,7 +1,17 @@
 import numba
 import numpy as np
 
-from ecgstream.kernels.lanes import add_scaled, dot, load_lanes, slide, store_lanes, to_lanes
+from ecgstream.kernels.lanes import (
+    add_scaled,
+    dot,
+    joined,
+    last_four,
+    load_four,
+    load_lanes,
+    scaled,
+    slide,
+    store_lanes,
+)
 
 
 @numba.njit
@@ -9,7 +19,8 @@ def _all_at_once(weights, inputs, gain_q16, limit, out):
     ours, theirs = load_lanes(weights, 16), load_lanes(inputs, 16)
     store_lanes(out[0], add_scaled(ours, theirs, gain_q16, limit))
     store_lanes(out[1], slide(theirs, gain_q16))
-    store_lanes(out[2], to_lanes((gain_q16 << 8, limit)))
+    shorts = load_four(weights.astype(np.int16), 3)
+    store_lanes(out[2], joined(scaled(last_four(theirs), gain_q16), shorts))
     return dot(ours, theirs)
 
 
@@ -23,4 +34,5 @@ def test_lanes_do_what_64_bit_integers_do():
         assert total == weights @ inputs
         assert out[0].tolist() == np.clip(sums, -limit, limit).tolist()
         assert out[1].tolist() == [*inputs[1:], gain_q16]
-        assert out[2, :3].tolist() == [(gain_q16 << 8).astype("i4"), limit, 0]
+        products, shorts = (inputs[12:] * gain_q16).astype("i4"), weights[3:7].astype("i2")
+        assert out[2, :9].tolist() == [*products, *shorts, 0]

@@ -83,6 +83,21 @@ def _list_used(memory: Memory, piece: I32) -> int:
 
 
 @step
+def _is_plainly_dense(piece: I32) -> bool:
+    """Whether a dense run lies among the 63 values around the mean. Most leads stop here."""
+    total = seen = 0
+    for i in range(len(piece)):
+        total += piece[i]
+    lowest = total // len(piece) - 31
+    for i in range(len(piece)):
+        seen |= 1 << wide(min(unsigned(piece[i] - lowest), unsigned(63)))
+    seen &= (1 << 63) - 1
+    for _ in range(DENSE_RUN_LEVELS):
+        seen &= seen >> 1
+    return seen != 0
+
+
+@step
 def _common_factor(used: I32) -> tuple[int, bool]:
     """That of the gaps, or 0 with no gap; and whether a long run of its multiples is all in use."""
     factor = 0
@@ -213,6 +228,8 @@ def choose_palette(memory: Memory, nothing: U8, index: int, piece: I32) -> tuple
     `nothing` is an empty array.
     """
     stream, lead, predicted_q4 = memory.streams[0], memory.leads[index], memory.work[PREDICTED]
+    if _is_plainly_dense(piece):
+        return no_proposal(), 0
     used = memory.work[COEFFICIENTS, : _list_used(memory, piece)]
     best, most_bits = no_proposal(), 0
     factor, is_dense = _common_factor(used)

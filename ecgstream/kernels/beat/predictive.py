@@ -4,7 +4,7 @@ A first adaptive filter follows the spectrum. Templates remember what it got wro
 moment of earlier beats, and a second filter mixes the two. All learn from decoded samples alone.
 """
 
-from ecgstream.arrays import I32, I64, U8, Bools
+from ecgstream.arrays import I16, I32, I64, U8, Bools
 from ecgstream.kernels.beat.constants import (
     DECODED,
     EAGER_SAMPLES,
@@ -54,6 +54,7 @@ from ecgstream.kernels.beat.state import (
     LEVELS,
     POSITION,
     PREDICTED,
+    REBUILT,
     SLOT,
     SPARE,
     Memory,
@@ -69,9 +70,24 @@ from ecgstream.kernels.beat.templates import clear_fresh_slots
 from ecgstream.kernels.beat.track import code_beats
 from ecgstream.kernels.bits import bit_length, unzigzag, zigzag
 from ecgstream.kernels.jit import inline, kernel, step
-from ecgstream.kernels.lanes import Lanes, add_scaled, dot, load_lanes, slide, store_lanes, to_lanes
-from ecgstream.kernels.machine import narrow, unsigned, wide
+from ecgstream.kernels.lanes import (
+    Lanes,
+    add_scaled,
+    dot,
+    joined,
+    last_four,
+    load_four,
+    load_lanes,
+    scaled,
+    slide,
+    store_lanes,
+)
+from ecgstream.kernels.machine import narrow, narrow_shift, unsigned, wide
 from ecgstream.limits import SAMPLE_MAX, SAMPLE_MIN
+
+# A mixer's inputs are three differences and the first filter's output, then the template's values
+# around this moment and the level's offset. docs/format.md has them in another order.
+_FIRST_LANE, _TEMPLATE_LANE = 3, 5
 
 
 @inline
@@ -95,7 +111,7 @@ def _open(stream: Record, data: U8, lead: Record, spread_bits: int) -> None:
     fill(lead.taps, 0)
     for mixer in lead.mixers:
         fill(mixer, 0)
-        mixer[0], mixer[4] = 1 << 16, FIRST_TEMPLATE_WEIGHT_Q16
+        mixer[_FIRST_LANE], mixer[_TEMPLATE_LANE] = 1 << 16, FIRST_TEMPLATE_WEIGHT_Q16
 
 
 @step
@@ -108,6 +124,14 @@ def _enter_beat(memory: Memory, index: int, slot: int, is_new: bool) -> None:
             memory.templates[index, 0, slot, i] = memory.templates[index, 1, slot, i] = 0
     if is_new:
         lead.uses[slot] = min(lead.uses[slot] + 1, TEMPLATE_MEMORY_BEATS)
+
+
+@step
+def _learn_means(means: I16, missed_q4: I32, shift: int, rate: int) -> None:
+    """Move a template towards what the first filter missed."""
+    for i in range(len(missed_q4)):
+        target = min(max(narrow_shift(missed_q4[i], shift), narrow(-MAX_VALUE)), narrow(MAX_VALUE))
+        means[i] += narrow_shift(target - means[i] + (1 << rate >> 1), rate)
 
 
 @step
@@ -131,18 +155,17 @@ def _predict_stretch(
     )
     shift, uses = (wide(lead.shifts[slot]), lead.uses[slot]) if slot >= 0 else (0, 0)
     rate, unit = bit_length(max(uses, 1)) - 1, 2 * lead.tolerance + 1
-    recent_q8, usual_q8, level, replaced = lead.recent_q8, lead.usual_q8, lead.level, 0
-    if slot >= 0:
-        replaced = wide(means[MARGIN + first - origin - 1])
+    recent_q8, usual_q8, level = lead.recent_q8, lead.usual_q8, lead.level
     coder, mean_q4, age, eager = take_coder(stream), lead.mean_q4, lead.age - first, 1
     taps, past = load_lanes(lead.taps, TAPS), load_lanes(changes[first:], TAPS)
     past_energy, first_q4 = dot(past, past), _filtered_q4(taps, past, 12)
     errors, changes_q4, spreads_q8 = work[ERRORS], work[PREDICTED], memory.sums
+    missed_q4 = work[REBUILT]
     for i in range(first, stop):
         at, time = unsigned(i), unsigned(MARGIN + i - origin)
         oldest, last = wide(changes[at]), wide(changes[unsigned(i + TAPS - 1)])
-        before, third = wide(changes[unsigned(i + TAPS - 2)]), wide(changes[unsigned(i + TAPS - 3)])
-        now_q4 = next_q4 = previous_q4 = 0
+        before, newest_q4 = wide(changes[unsigned(i + TAPS - 2)]), scaled(last_four(past), 16)
+        template_q4 = scaled(newest_q4, 0)
         # A derived lead is noise about a fixed level, which differences alone cannot show.
         far_q4 = usual_q8 >> OFFSET_CAP_SHIFT
         offset_q4 = clamp(16 * level - mean_q4, -far_q4, far_q4)
@@ -150,8 +173,8 @@ def _predict_stretch(
         steep_q8 = STEEP_SPREADS * usual_q8 + STEEP_FLOOR_Q8
         mixer = wide(slope_q8 > steep_q8) + wide(slope_q8 > 2 * steep_q8)
         if slot >= 0:
-            now_q4, previous_q4 = wide(means[time]) << shift, replaced << shift
-            next_q4 = wide(means[unsigned(MARGIN + i - origin + 1)]) << shift
+            now_q4 = wide(means[time]) << shift
+            template_q4 = scaled(load_four(means, MARGIN + i - origin - 2), 1 << shift)
             mixer = 2 if abs(wide(narrow(now_q4))) * 32 > STEEP_SPREADS * usual_q8 else mixer
             if uses > 1:
                 around = (
@@ -159,9 +182,7 @@ def _predict_stretch(
                     + spreads[unsigned(MARGIN + i - origin + 1)]
                 )
                 spread_q8 = (spread_q8 + ((2 * spreads[time] + around) << shift + 2)) >> 1
-        inputs = to_lanes(
-            (first_q4, 16 * last, 16 * before, 16 * third, now_q4, next_q4, previous_q4, offset_q4)
-        )
+        inputs = joined(slide(newest_q4, first_q4), slide(template_q4, offset_q4))
         weights = load_lanes(lead.mixers[unsigned(mixer)], MIXED)
         mixed_q4 = _filtered_q4(weights, inputs, 16)
         if piece is None:
@@ -199,14 +220,14 @@ def _predict_stretch(
         store_lanes(lead.mixers[unsigned(mixer)], weights)
         size_q4 = min(abs(error_q4), 8 * MAX_CHANGE)
         if slot >= 0:
-            replaced = wide(means[time])
-            target = clamp(first_error_q4 >> shift, -MAX_VALUE, MAX_VALUE)
-            means[time] = replaced + ((target - replaced + (1 << rate >> 1)) >> rate)
+            missed_q4[at] = first_error_q4
             target = min(size_q4 >> shift, MAX_VALUE)
             spreads[time] += (target - spreads[time] + (1 << rate >> 1)) >> rate
         recent_q8 += (16 * size_q4 - recent_q8) >> RECENT_RATE
         usual_q8 += (16 * size_q4 - usual_q8) >> USUAL_RATE
         mean_q4 += (16 * level - mean_q4 + (1 << LEVEL_RATE >> 1)) >> LEVEL_RATE
+    if slot >= 0:
+        _learn_means(means[MARGIN + first - origin :], missed_q4[first:stop], shift, rate)
     keep_coder(stream, coder)
     store_lanes(lead.taps, taps)
     lead.mean_q4, lead.age = mean_q4, age + stop
