@@ -16,7 +16,7 @@ from ecgstream.files.formats import BY_OUTPUT_SUFFIX, OUTPUT_SUFFIXES
 
 
 def decode(
-    path: Annotated[Path, typer.Argument(metavar="IN.ecgs", help="The stream.")],
+    path: Annotated[Path, typer.Argument(metavar="IN.ecgs", help="The stream, or a dump.")],
     output: Annotated[
         Path,
         typer.Option("--output", "-o", metavar="OUT", help=f"A {OUTPUT_SUFFIXES} file."),

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ecgstream.files.source import Source
     from ecgstream.quality.comparison import Comparison
     from ecgstream.stream.header import Header
+    from ecgstream.stream.seek import Outline
 
 Figures = dict[str, Any]
 
@@ -92,6 +93,16 @@ def of_header(header: "Header") -> Figures:
     }
 
 
+def of_outline(outline: "Outline") -> Figures:
+    """One of the streams of a file."""
+    start = outline.header.start_time
+    return {
+        "start_time": start.isoformat() if start else None,
+        "duration_s": outline.end.length / outline.header.fs,
+        "complete": outline.end.complete,
+    }
+
+
 def of_comparison(original: "Source", comparison: "Comparison") -> Figures:
     """The original, the error over all leads and on each, and the stream if there is one."""
     from ecgstream.quality.measures import quality_score
@@ -121,6 +132,10 @@ def show_figures(figures: Figures, as_json: bool) -> None:
         lines["ratio"] += f" against {widths} bits, {_WIDTHS[figures['adc_bits_from']]}"
     show_table([*lines.items(), *(("comment", text) for text in figures.get("comments", []))])
     show()
+    if streams := figures.get("streams"):
+        rows = ([str(n), *(_text(v, 9) for v in s.values())] for n, s in enumerate(streams, 1))
+        show_table([["stream", "start", "duration, s", "complete"], *rows])
+        show()
     leads = figures["leads"]
     if "prdn" not in figures or "rate_origin" in figures:
         rows = (

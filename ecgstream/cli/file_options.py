@@ -30,7 +30,7 @@ KeepPatient = Annotated[
 ]
 Stream = Annotated[
     int | None,
-    typer.Option("--stream", metavar="N", help="Which stream, where a file holds several."),
+    typer.Option("--stream", metavar="N", help="Only this stream, where a file holds several."),
 ]
 Workers = Annotated[int, typer.Option("--workers", metavar="N", min=1, help="Threads to use.")]
 Input = Annotated[

@@ -7,7 +7,14 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ecgstream.cli.console import say_notes, say_warning
-from ecgstream.cli.figures import Figures, of_header, of_reading, of_source, show_figures
+from ecgstream.cli.figures import (
+    Figures,
+    of_header,
+    of_outline,
+    of_reading,
+    of_source,
+    show_figures,
+)
 from ecgstream.cli.file_options import with_read_options
 from ecgstream.cli.options import Json
 from ecgstream.cli.progress import progress_bar
@@ -48,17 +55,25 @@ def _of_stream(path: Path, number: int | None) -> Figures:
     from ecgstream.quality.summary import summarise
 
     with progress_bar() as progress, open_stream(path) as file:
-        index, count = file.index_of(1 if number is None else number), len(file.outlines)
-        summary = summarise(file, index, progress)
-    if count > 1 and number is None:
-        say_warning(f"the file holds {count} streams; this is the first, and --stream gives others")
+        count, whole = len(file.contents.streams), file.contents.whole
+        is_joined = number is None and not isinstance(whole, str)
+        index = file.index_of(1 if number is None else number)
+        summary = summarise(file.joined() if is_joined else file, index, progress)
+    if number is None and not is_joined:
+        say_warning(
+            f"the file holds {count} streams, but {whole}; "
+            "this is the first, and --stream gives others"
+        )
     outline = summary.outline
     header, metadata = outline.header, outline.metadata
     described = Source(
         header.fs, header.leads, outline.end.length, lambda: iter(()), header.start_time, metadata
     )
+    which = f"1 to {count}" if is_joined else index + 1
+    streams = [of_outline(stream) for stream in file.outlines]
     return {
-        **({"stream": f"{index + 1} of {count}"} if count > 1 else {}),
+        **({"stream": f"{which} of {count}", "streams": streams} if count > 1 else {}),
+        **({"found": outline.found} if outline.found else {}),
         **of_header(header),
         **of_source(described),
         **of_reading(described),

@@ -3,8 +3,11 @@
 import math
 import os
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
-from datetime import date, datetime, time, timedelta
+from datetime import time
+from functools import cached_property
+from itertools import chain
 from typing import BinaryIO
 
 from ecgstream.codecs.registry import DEFAULT_METHOD
@@ -20,13 +23,15 @@ from ecgstream.files.source import (
 )
 from ecgstream.files.stages import stage_times_s, stopwatch
 from ecgstream.model.gaps import Gap, GapCause
-from ecgstream.model.metadata import Metadata
-from ecgstream.model.recording import StartTime
+from ecgstream.model.metadata import moved
 from ecgstream.stream import seek
 from ecgstream.stream.blocks import Block
 from ecgstream.stream.decoder import Decoder
+from ecgstream.stream.dump.contents import Contents
+from ecgstream.stream.dump.timeline import DAY_S, later, seconds_between
 from ecgstream.stream.header import Header
-from ecgstream.stream.whole import describe_losses
+from ecgstream.stream.seek import Outline
+from ecgstream.stream.whole import describe_outline
 
 
 class StreamFile:
@@ -38,7 +43,6 @@ class StreamFile:
     def __init__(self, file: BinaryIO, workers: int = 1) -> None:
         self._file, self._workers = file, workers
         self._size = file.seek(0, os.SEEK_END)
-        self._outlines: list[seek.Outline] = []
         self._reported: set[str] = set()
         self.stages_s: dict[str, float] = {}
 
@@ -46,49 +50,68 @@ class StreamFile:
         self._file.seek(offset)
         return self._file.read(count)
 
-    @property
-    def outlines(self) -> list[seek.Outline]:
+    @cached_property
+    def contents(self) -> Contents:
+        """What a pass over the frames finds."""
+        return Contents(self._read_at, self._size)
+
+    @cached_property
+    def outlines(self) -> list[Outline]:
         """One for each stream."""
-        self._outlines = self._outlines or seek.outline_streams(self._read_at, self._size)
-        return self._outlines
+        return [self.contents.one(index) for index in range(len(self.contents.streams))]
 
     def index_of(self, number: int | None) -> int:
         """Where the stream that the user asks for, counting from 1, is in `outlines`."""
-        count = len(self.outlines)
+        count = len(self.contents.streams)
         if number is None and count > 1:
+            doubt = self.contents.whole
+            why = f", but {doubt}" if isinstance(doubt, str) else ""
             raise FormatError(
-                f"the file holds {count} streams, one after another: "
+                f"the file holds {count} streams, one after another{why}: "
                 f"take each with --stream 1 to {count}"
             )
         if number is not None and not 1 <= number <= count:
             raise OptionError(f"there is no stream {number}: the file holds {count}")
         return (number or 1) - 1
 
+    def outline(self, number: int | None) -> Outline:
+        """That stream, or with no number all of them on one time axis."""
+        if number is None and isinstance(self.contents.whole, Outline):
+            return self.contents.whole
+        return self.outlines[self.index_of(number)]
+
+    def joined(self) -> "StreamFile":
+        """This file as one that holds a single stream: all of them on one time axis."""
+        twin = copy(self)
+        twin.outlines = [self.outline(None)]
+        return twin
+
     def is_lossy(self, number: int | None) -> bool:
         """Whether the stream allows, or admits to, any error. It takes a pass over the frames."""
-        outline = self.outlines[self.index_of(number)]
+        outline = self.outline(number)
         return bool(outline.missed) or not promises_exact(outline.header)
 
     def source(
         self, number: int | None = None, start_s: float = 0.0, end_s: float | None = None
     ) -> Source:
-        """One stream, or the part of it from `start_s` to `end_s`."""
+        """What `outline(number)` stands for, or the part of it from `start_s` to `end_s`."""
         if not 0 <= start_s < (math.inf if end_s is None else end_s):
             raise OptionError("--start must be 0 or more, and before --end")
-        outline, index, offset = self._locate(number, start_s, end_s)
+        outline, offset = self._locate(number, start_s, end_s)
         header, length = outline.header, outline.end.length
         start = round(min(start_s * header.fs, length))
         stop = length if end_s is None else round(min(end_s * header.fs, length))
         if start >= stop and length:
             raise InputError(f"no sample is in that range: it lasts {length / header.fs:g} s")
         remedy = "decode parts of it with --start and --end"
+        remedy += ", or each stream with --stream" if len(outline.members) > 1 else ""
 
         def check(gaps: list[Gap]) -> None:
             spans = (min(g.start + g.length, stop) - max(g.start, start) for g in gaps)
             check_gaps(sum(span for span in spans if span > 0), header.leads, remedy)
 
         def signals() -> Iterator[Signals]:
-            for part in self.parts(outline, index, start, stop, offset):
+            for part in self.parts(outline, 0, start, stop, offset):
                 if isinstance(part, Gap):
                     check([part])
                     yield from gap_blocks(header.leads, part.length, part.cause)
@@ -96,29 +119,26 @@ class StreamFile:
                     yield part
 
         check(outline.lost)
-        start_time = _later(header.start_time, start / header.fs)
-        metadata = _within(outline.metadata, header.fs, start, None if stop == length else stop)
+        start_time = later(header.start_time, start / header.fs)
+        metadata = moved(outline.metadata, header.fs, start, None if stop == length else stop)
         return Source(header.fs, header.leads, stop - start, signals, start_time, metadata)
 
     def _locate(
         self, number: int | None, start_s: float, end_s: float | None
-    ) -> tuple[seek.Outline, int, int]:
-        may_seek = number is None and not self._outlines and (start_s or end_s is not None)
-        if may_seek and (outline := seek.outline_by_its_ends(self._read_at, self._size)):
-            start = round(min(start_s * outline.header.fs, outline.end.length))
-            if (offset := seek.find_restart(self._read_at, outline, start)) is not None:
-                return outline, 0, offset
-        index = self.index_of(number)
-        return self.outlines[index], index, 0
+    ) -> tuple[Outline, int]:
+        may_seek = number is None and "contents" not in vars(self)
+        if may_seek and (start_s or end_s is not None):
+            return seek.locate(self._read_at, self._size, start_s, end_s) or (self.outline(None), 0)
+        return self.outline(number), 0
 
     def parts(
-        self, outline: seek.Outline, index: int, start: int, stop: int, offset: int = 0
+        self, outline: Outline, index: int, start: int, stop: int, offset: int = 0
     ) -> Iterator[Signals | Gap]:
         """Samples `start` to `stop` in blocks, with a Gap where frames are lost. Warns of that."""
         header, decoder = outline.header, Decoder(workers=self._workers)
         watch = stopwatch(decoder)
         list(decoder._blocks.decode([header]))
-        items = seek.one_stream(seek.read_items(self._read_at, offset, self._size), index)
+        items = seek.timed_items(outline, start, offset)
         runs = seek.batches(items, start, stop, block_length(header.leads) * self._workers)
         at, lost = start, 0
         while at < stop:
@@ -133,11 +153,10 @@ class StreamFile:
                         at = until
                 elif isinstance(part, Gap) and (until := min(part.start + part.length, stop)) > at:
                     yield Gap(at, until - at, None, part.cause)
-                    at, lost = until, lost + until - at
+                    lost += until - at if part.cause is GapCause.DAMAGED else 0
+                    at = until
         self.stages_s = stage_times_s(watch, self._workers)
-        losses = describe_losses(
-            header, outline.end, lost, outline.skipped_bytes, len(outline.missed)
-        )
+        losses = describe_outline(outline, lost)
         if losses and losses not in self._reported:
             self._reported.add(losses)
             warn(losses)
@@ -155,27 +174,33 @@ def promises_exact(header: Header) -> bool:
     return is_unbounded or any(not bound.value for bound in bounds)
 
 
-def _later(start: StartTime, seconds: float) -> StartTime:
-    try:
-        if isinstance(start, time):
-            return (datetime.combine(date.min, start) + timedelta(seconds=seconds)).timetz()
-        return None if start is None else start + timedelta(seconds=seconds)
-    except OverflowError as error:
-        raise FormatError("the stream's times are out of range") from error
+def aligned(original: Source, other: Source, outline: Outline) -> tuple[Source, Source]:
+    """An original and what `outline` decodes to, from the same moment.
+
+    A dump may start later than its original, or earlier than an excerpt. A gap makes that up.
+    """
+    if not outline.members:
+        return original, other
+    late_s = seconds_between(original.start_time, other.start_time)
+    if isinstance(other.start_time, time) and late_s and late_s * original.fs >= original.length:
+        late_s -= DAY_S
+    if late_s is None or not -other.length / other.fs < late_s < original.length / original.fs:
+        is_copy = original.length * other.fs == other.length * original.fs
+        if outline.left_out and not is_copy:
+            warn("the start times do not place the dump, so its stream starts with the original")
+        return original, other if is_copy else _after_gap(other, outline.left_out)
+    if late_s < 0:
+        return _after_gap(original, round(-late_s * original.fs)), other
+    return original, _after_gap(other, round(late_s * other.fs))
 
 
-def _within(metadata: Metadata, fs: float, start: int, stop: int | None) -> Metadata:
-    """The annotations that touch the range, timed from its start."""
-    if not start and stop is None:
-        return metadata
-    start_s, stop_s = start / fs if start else -math.inf, math.inf if stop is None else stop / fs
-    kept = []
-    for annotation in metadata.annotations:
-        onset_s, duration_s = annotation.onset_s, annotation.duration_s
-        if start_s <= onset_s < stop_s:
-            on_grid = round(onset_s * fs) / fs == onset_s
-            moved_s = (round(onset_s * fs) - start) / fs if on_grid else onset_s - start / fs
-            kept.append(replace(annotation, onset_s=moved_s))
-        elif duration_s and onset_s < start_s < onset_s + duration_s:
-            kept.append(replace(annotation, onset_s=0.0, duration_s=onset_s + duration_s - start_s))
-    return replace(metadata, annotations=tuple(kept))
+def _after_gap(source: Source, length: int) -> Source:
+    if not length:
+        return source
+    return replace(
+        source,
+        length=length + source.length,
+        signals=lambda: chain(gap_blocks(source.leads, length, GapCause.DAMAGED), source.signals()),
+        start_time=later(source.start_time, -length / source.fs),
+        metadata=moved(source.metadata, source.fs, 0, None, length),
+    )

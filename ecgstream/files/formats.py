@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ FILTERS = "filters or transducers"
 
 _STREAM_SUFFIX = ".ecgs"
 _ANY_PREAMBLE = re.compile(rb"ECGS.\0", re.DOTALL)
+_NOT_TEXT = re.compile(rb"[\0-\x08\xff]")
 _START_BYTES = 512  # enough to reach the class of a DICOM file
 
 
@@ -106,10 +108,29 @@ def _matches(signature: bytes, start: bytes) -> bool:
 
 
 def is_stream(path: Path) -> bool:
-    """Whether the file is one of ours, of whichever version."""
-    return path.is_file() and bool(
-        path.suffix.lower() == _STREAM_SUFFIX or _ANY_PREAMBLE.match(_start(path))
-    )
+    """Whether the file is one of ours, of whichever version, or a dump that holds some."""
+    if not path.is_file():
+        return False
+    if path.suffix.lower() == _STREAM_SUFFIX or _ANY_PREAMBLE.match(start := _start(path)):
+        return True
+    if path.suffix.lower() in BY_SUFFIX or not _NOT_TEXT.search(start):
+        return False
+    found = path.stat()
+    state = found.st_ino, found.st_size, found.st_mtime_ns, found.st_ctime_ns, start
+    return format_of(path) is TEXT and _is_dump(path.absolute(), state)
+
+
+@lru_cache(4)  # a command asks several times, and gigabytes may be erased
+def _is_dump(path: Path, state: object) -> bool:
+    from ecgstream.stream.dump.medium import has_restart_point
+
+    with path.open("rb") as file:
+
+        def read_at(offset: int, count: int) -> bytes:
+            file.seek(offset)
+            return file.read(count)
+
+        return has_restart_point(read_at, file.seek(0, os.SEEK_END))
 
 
 def has_sure_signature(path: str | Path) -> bool:

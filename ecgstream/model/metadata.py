@@ -1,7 +1,8 @@
 """What travels beside the signal."""
 
+import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ecgstream.model.lead import Lead
 
@@ -47,6 +48,24 @@ class Metadata:
     annotations: tuple[Annotation, ...] = ()
     measured_fs: float | None = None
     acquisition: tuple[Acquisition, ...] = ()
+
+
+def moved(metadata: Metadata, fs: float, start: int, stop: int | None, to: int = 0) -> Metadata:
+    """The annotations that touch base samples `start` to `stop`, once `start` is sample `to`."""
+    if not start and stop is None and not to:
+        return metadata
+    start_s, stop_s = start / fs if start else -math.inf, math.inf if stop is None else stop / fs
+    kept, shift = [], to - start
+    for annotation in metadata.annotations:
+        onset_s, duration_s = annotation.onset_s, annotation.duration_s
+        if start_s <= onset_s < stop_s:
+            on_grid = round(onset_s * fs) / fs == onset_s
+            moved_s = (round(onset_s * fs) + shift) / fs if on_grid else onset_s + shift / fs
+            kept.append(replace(annotation, onset_s=moved_s))
+        elif duration_s and onset_s < start_s < onset_s + duration_s:
+            rest_s = onset_s + duration_s - start_s
+            kept.append(replace(annotation, onset_s=to / fs, duration_s=rest_s))
+    return replace(metadata, annotations=tuple(kept))
 
 
 def stated(entries: Iterable[Acquisition]) -> tuple[Acquisition, ...]:

@@ -105,7 +105,7 @@ class FrameReader:
         if self._offset == 0:
             return "not an ecgstream stream: it is empty"
         if self._claimed_version not in (None, frames.FORMAT_VERSION):
-            return _unknown_version(self._claimed_version)
+            return unknown_version(self._claimed_version)
         if self._claimed_version is None and not self._saw_our_frame:
             return "not an ecgstream stream: no frame of ours is in it"
         return "the stream is cut or damaged: it has no whole restart point to decode from"
@@ -200,7 +200,7 @@ class FrameReader:
 
     def _restart(self, body: bytes, check: int, offset: int, items: list[Item]) -> bool:
         if body[0] != frames.RESTART:
-            raise FormatError(_unknown_version(body[0]))
+            raise FormatError(unknown_version(body[0]))
         known, fields, has_palettes = read_restart(self._known, body)
         header = known.header
         start = fields.read_uint(MAX_STREAM_SAMPLES // header.segment_samples)
@@ -264,7 +264,8 @@ class FrameReader:
         return End(self._position, complete, self.skipped_bytes, lost_records)
 
 
-def _unknown_version(version: int | None) -> str:
+def unknown_version(version: int | None) -> str:
+    """The refusal of a stream in another version of the format."""
     return (
         f"the stream is in format version {version}, and this ecgstream reads version "
         f"{frames.FORMAT_VERSION}: upgrade it"

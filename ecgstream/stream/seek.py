@@ -1,22 +1,21 @@
 """Finds the way in a stored stream, and decodes a range of it. The caller does the reading."""
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 from ecgstream.codecs.base import BOUND_MISSED
 from ecgstream.errors import FormatError
-from ecgstream.model.gaps import Gap
+from ecgstream.model.gaps import Gap, GapCause
 from ecgstream.model.metadata import Metadata
+from ecgstream.stream.dump.medium import CHUNK_BYTES, ReadAt, is_erased
 from ecgstream.stream.events import End
 from ecgstream.stream.frames import PREAMBLE
 from ecgstream.stream.header import Header
 from ecgstream.stream.metadata import joined
 from ecgstream.stream.reader import Frame, FrameReader, Item
 
-# Gives `count` bytes from an offset.
-ReadAt = Callable[[int, int], bytes]
-
-_CHUNK_BYTES = 1 << 16
 _PROBE_BYTES = 1 << 14
 
 
@@ -26,6 +25,9 @@ class Outline:
 
     `records` are its metadata. `lost` are the stretches whose frames are damaged or missing.
     `missed` are the base samples of each segment that admits to missing its bound.
+
+    It may stand for streams on one time axis. Then `members` has each with the sample at which it
+    starts, `left_out` base samples of the first are overwritten, and `found` tells the user so.
     """
 
     header: Header
@@ -38,6 +40,12 @@ class Outline:
     restarts: int = 0
     missed: list[range] = field(default_factory=list)
     skipped_bytes: int = 0
+    first_sample: int = 0  # of its first frame
+    # The bytes that it is in, their size, and how many streams come before it there.
+    place: tuple[ReadAt, int, int] | None = None
+    members: list[tuple[int, "Outline"]] = field(default_factory=list)
+    left_out: int = 0
+    found: str = ""
 
     @property
     def metadata(self) -> Metadata:
@@ -49,7 +57,7 @@ def read_items(
     read_at: ReadAt,
     first: int,
     stop: int,
-    chunk_bytes: int = _CHUNK_BYTES,
+    chunk_bytes: int = CHUNK_BYTES,
     reader: FrameReader | None = None,
 ) -> Iterator[Item]:
     """The items in bytes `first` to `stop`. A Frame's offset counts from `first`."""
@@ -59,13 +67,35 @@ def read_items(
     yield from reader.close()
 
 
-def outline_streams(read_at: ReadAt, size: int) -> list[Outline]:
+class _NotIntactError(Exception):
+    """The bytes may be a dump, which a FrameReader alone would misread."""
+
+
+def _read_intact(read_at: ReadAt, reader: FrameReader | None, offset: int, count: int) -> bytes:
+    chunk = read_at(offset, count)
+    if is_erased(chunk) or (reader and reader.skipped_bytes):
+        raise _NotIntactError
+    return chunk
+
+
+def outline_if_intact(read_at: ReadAt, size: int) -> Outline | None:
+    """The outline of a lone stream that has its start and no unusable byte. It gives up early."""
+    reader = FrameReader()
+    with suppress(_NotIntactError, FormatError):
+        first, *others = outline_streams(partial(_read_intact, read_at, reader), size, reader)
+        if not (others or first.first_sample or reader.skipped_bytes):
+            return replace(first, place=(read_at, size, 0))
+    return None
+
+
+def outline_streams(read_at: ReadAt, size: int, reader: FrameReader | None = None) -> list[Outline]:
     """Every stream in the bytes, from one pass over their frames."""
     outlines: list[Outline] = []
-    reader = FrameReader()
+    reader = reader or FrameReader()
     for item in read_items(read_at, 0, size, reader=reader):
         if isinstance(item, Header):
-            outlines.append(Outline(item, size if outlines else 0, size))
+            place = read_at, size, len(outlines)
+            outlines.append(Outline(item, size if outlines else 0, size, place=place))
             continue
         outline = outlines[-1]
         if isinstance(item, Frame):
@@ -74,6 +104,8 @@ def outline_streams(read_at: ReadAt, size: int) -> list[Outline]:
                 has_preamble = read_at(before, len(PREAMBLE)) == PREAMBLE
                 outline.first_byte = before if has_preamble else item.offset
                 outlines[-2].stop_byte = outline.first_byte
+            if not outline.frames:
+                outline.first_sample = item.start
             outline.frames += 1
             outline.restarts += item.restart
             if item.notes & BOUND_MISSED:
@@ -89,7 +121,34 @@ def outline_streams(read_at: ReadAt, size: int) -> list[Outline]:
     return outlines
 
 
-def outline_by_its_ends(read_at: ReadAt, size: int) -> Outline | None:
+def locate(
+    read_at: ReadAt, size: int, start_s: float, end_s: float | None
+) -> tuple[Outline, int] | None:
+    """The outline of a lone, finished stream and the offset to decode a range from.
+
+    None if that takes a pass over all the frames, as it does if the range is not whole.
+    """
+    if read_at(0, len(PREAMBLE)) != PREAMBLE:
+        return None
+    with suppress(_NotIntactError, FormatError):
+        if _has_second_preamble(partial(_read_intact, read_at, None), size):
+            return None
+        if (outline := _outline_by_its_ends(read_at, size)) is None:
+            return None
+        fs, length = outline.header.fs, outline.end.length
+        start = round(min(start_s * fs, length))
+        stop = length if end_s is None else round(min(end_s * fs, length))
+        if (offset := _find_restart(read_at, outline, start)) is None:
+            return None
+        for item in read_items(read_at, offset, size, _PROBE_BYTES):
+            if isinstance(item, Gap) and item.start + item.length > start:
+                break
+            if isinstance(item, Frame) and item.start + item.length >= stop:
+                return outline, offset
+    return None
+
+
+def _outline_by_its_ends(read_at: ReadAt, size: int) -> Outline | None:
     """The header, length and metadata of a lone, finished stream, from its two ends alone.
 
     None if the ends cannot vouch for what lies between: then use `outline_streams`.
@@ -97,7 +156,7 @@ def outline_by_its_ends(read_at: ReadAt, size: int) -> Outline | None:
     head = read_items(read_at, 0, size, _PROBE_BYTES)
     header = next(head)
     assert isinstance(header, Header)
-    outline, head_bytes = Outline(header, 0, size), size
+    outline, head_bytes = Outline(header, 0, size, place=(read_at, size, 0)), size
     for item in head:
         if isinstance(item, Metadata):
             outline.records.append(item)
@@ -109,7 +168,7 @@ def outline_by_its_ends(read_at: ReadAt, size: int) -> Outline | None:
     tail_bytes = _PROBE_BYTES
     while size - tail_bytes > head_bytes and not _next_restart(read_at, size - tail_bytes, size):
         tail_bytes *= 4
-    if size - tail_bytes <= head_bytes or _has_second_preamble(read_at, size):
+    if size - tail_bytes <= head_bytes:
         return None
     last_header, *tail, end = read_items(read_at, size - tail_bytes, size)
     if last_header != header or any(isinstance(item, Header) for item in tail):
@@ -122,7 +181,7 @@ def outline_by_its_ends(read_at: ReadAt, size: int) -> Outline | None:
     return outline
 
 
-def find_restart(read_at: ReadAt, outline: Outline, sample: int) -> int | None:
+def _find_restart(read_at: ReadAt, outline: Outline, sample: int) -> int | None:
     """By bisection, the offset of a restart point shortly before `sample`, or at it.
 
     None if the restart points that it meets are not those of one stream, in order.
@@ -145,7 +204,25 @@ def find_restart(read_at: ReadAt, outline: Outline, sample: int) -> int | None:
     return low
 
 
-def one_stream(items: Iterable[Item], index: int) -> Iterator[Frame | Gap]:
+def timed_items(outline: Outline, start: int = 0, offset: int = 0) -> Iterator[Frame | Gap]:
+    """The Frames and Gaps of an outline on its time axis. Some before `start` may be left out."""
+    if outline.place:
+        read_at, size, index = outline.place
+        yield from _one_stream(read_items(read_at, offset, size), index)
+        return
+    at = 0
+    for shift, member in outline.members:
+        if shift >= at:  # even an empty gap parts a short last segment from the next stream
+            yield Gap(at, shift - at, None, GapCause.MISSING)
+        at = shift + member.end.length
+        for item in timed_items(member) if at > start else ():
+            if isinstance(item, Frame):
+                yield item._replace(start=item.start + shift)
+            elif item.start + shift >= 0:
+                yield replace(item, start=item.start + shift)
+
+
+def _one_stream(items: Iterable[Item], index: int) -> Iterator[Frame | Gap]:
     """The Frames and Gaps of the stream with that index."""
     for item in items:
         if isinstance(item, Header):
@@ -194,6 +271,6 @@ def _next_restart(read_at: ReadAt, first: int, stop: int) -> tuple[Header, Frame
 def _has_second_preamble(read_at: ReadAt, size: int) -> bool:
     """Two streams with like headers look like one to a bisection, so every byte is searched."""
     return any(
-        PREAMBLE in read_at(at, _CHUNK_BYTES + len(PREAMBLE) - 1)
-        for at in range(1, size, _CHUNK_BYTES)
+        PREAMBLE in read_at(at, CHUNK_BYTES + len(PREAMBLE) - 1)
+        for at in range(1, size, CHUNK_BYTES)
     )

@@ -10,16 +10,19 @@ from ecgstream.arrays import I32
 from ecgstream.codecs.base import BOUND_MISSED
 from ecgstream.codecs.registry import DEFAULT_METHOD
 from ecgstream.errors import EcgStreamWarning, FormatError, InputError, OptionError
-from ecgstream.model.gaps import Gap, mark
+from ecgstream.model.gaps import Gap, GapCause, mark
 from ecgstream.model.metadata import Metadata
 from ecgstream.model.recording import Recording
 from ecgstream.stream.blocks import Block, BlockDecoder, room_for
 from ecgstream.stream.decoder import checked_bytes
+from ecgstream.stream.dump.contents import Contents
+from ecgstream.stream.dump.medium import ERASED
 from ecgstream.stream.encoder import Encoder
 from ecgstream.stream.events import End
+from ecgstream.stream.frames import PREAMBLE
 from ecgstream.stream.header import Header
-from ecgstream.stream.metadata import joined
-from ecgstream.stream.reader import Frame, FrameReader, Item
+from ecgstream.stream.reader import Frame, FrameReader
+from ecgstream.stream.seek import Outline, timed_items
 
 
 def encode(
@@ -64,7 +67,7 @@ def encode(
 
 
 def decode(data: bytes, *, workers: int = 1) -> Recording:
-    """Decode a stream. Damage becomes gaps, and any loss gives an EcgStreamWarning."""
+    """Decode a stream or a dump. Damage becomes gaps, and any loss gives an EcgStreamWarning."""
     recording, _, losses = decode_with_losses(data, workers)
     if losses:
         warnings.warn(losses, EcgStreamWarning, stacklevel=2)
@@ -72,25 +75,27 @@ def decode(data: bytes, *, workers: int = 1) -> Recording:
 
 
 def decode_with_losses(data: bytes, workers: int = 1) -> tuple[Recording, Header, str]:
-    """The recording, the stream's header, and the line of `describe_losses`."""
-    reader = FrameReader()
-    items = reader.feed(checked_bytes(data)) + reader.close()
-    header, end = _only_stream(items)
+    """The recording, the stream's header, and the line of `describe_outline`."""
+    data = checked_bytes(data)
+    items, outline = _items(data)
+    header, end = outline.header, outline.end
     blocks = BlockDecoder(workers)
     with room_for(end.length * sum(lead.rate_multiple for lead in header.leads), "use a Decoder"):
-        decoded = blocks.decode(item for item in items if not isinstance(item, Metadata))
+        decoded = blocks.decode([header, *items])
         parts = [part for part in decoded if isinstance(part, Block | Gap)]
         signals = [_lead(parts, i, lead.rate_multiple) for i, lead in enumerate(header.leads)]
-    losses = describe_losses(
-        header,
-        end,
-        lost_samples=sum(part.length for part in parts if isinstance(part, Gap)),
-        skipped_bytes=reader.skipped_bytes,
-        bounds_missed=sum(isinstance(i, Frame) and i.notes & BOUND_MISSED != 0 for i in items),
-    )
-    metadata = joined([item for item in items if isinstance(item, Metadata)])
-    recording = Recording._of(signals, header.fs, header.leads, header.start_time, metadata)
+    lost = (p.length for p in parts if isinstance(p, Gap) and p.cause is GapCause.DAMAGED)
+    losses = describe_outline(outline, sum(lost))
+    recording = Recording._of(signals, header.fs, header.leads, header.start_time, outline.metadata)
     return recording, header, losses
+
+
+def describe_outline(outline: Outline, lost_samples: int) -> str:
+    """One line on what was found in a dump and on all that is lacking; empty for a whole stream."""
+    losses = describe_losses(
+        outline.header, outline.end, lost_samples, outline.skipped_bytes, len(outline.missed)
+    )
+    return "; ".join(filter(None, [outline.found, losses]))
 
 
 def describe_losses(
@@ -122,13 +127,40 @@ def _lead(parts: list[Block | Gap], index: int, rate_multiple: int) -> I32:
     return np.concatenate([np.empty(0, np.int32), *pieces])
 
 
-def _only_stream(items: list[Item]) -> tuple[Header, End]:
-    headers = [at for at, item in enumerate(items) if isinstance(item, Header)]
-    if len(headers) > 1:
-        later = next((i.offset for i in items[headers[1] :] if isinstance(i, Frame)), None)
-        where = "" if later is None else f": cut them apart at byte {later}"
-        raise FormatError(f"the bytes hold {len(headers)} streams, one after another{where}")
-    header, end = items[0], items[-1]
+def _items(data: bytes) -> tuple[list[Frame | Gap], Outline]:
+    """The frames and gaps of all the bytes, on one time axis."""
+    if intact := _intact_items(data):
+        return intact
+    contents = Contents(lambda offset, count: data[offset : offset + count], len(data))
+    if isinstance(outline := contents.whole, str):
+        streams = contents.streams
+        remedy = "read each from a file with stream=N"
+        if not contents.is_dump and streams[1].first_byte:
+            remedy = f"cut them apart at byte {streams[1].first_byte}"
+        raise FormatError(
+            f"the bytes hold {len(streams)} streams, one after another, but {outline}: {remedy}"
+        )
+    return list(timed_items(outline)), outline
+
+
+def _intact_items(data: bytes) -> tuple[list[Frame | Gap], Outline] | None:
+    """Those of a lone stream that lacks nothing, which take only one pass."""
+    if not data.startswith(PREAMBLE) or data.endswith(ERASED):
+        return None
+    reader = FrameReader()
+    try:
+        header, *items, end = reader.feed(data) + reader.close()
+    except FormatError:
+        return None
+    frames: list[Frame | Gap] = [item for item in items if isinstance(item, Frame)]
+    records = [item for item in items if isinstance(item, Metadata)]
+    if reader.skipped_bytes or len(frames) + len(records) < len(items):
+        return None
     assert isinstance(header, Header)
     assert isinstance(end, End)
-    return header, end
+    missed = [
+        range(frame.start, frame.start + frame.length)
+        for frame in frames
+        if isinstance(frame, Frame) and frame.notes & BOUND_MISSED
+    ]
+    return frames, Outline(header, 0, len(data), end, records, missed=missed)

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 
 from ecgstream.errors import InputError, OptionError
-from ecgstream.files.ecgs import StreamFile
+from ecgstream.files.ecgs import StreamFile, aligned
 from ecgstream.files.formats import is_stream
 from ecgstream.files.reading import naming, open_source
 from ecgstream.files.source import ReadOptions, Source
@@ -71,18 +71,21 @@ def open_shown(name: str, other: str | None, options: ReadOptions) -> Iterator[S
             file = StreamFile(stack.enter_context(Path(name).open("rb")))
             shown = replace(
                 shown,
-                outline=file.outlines[file.index_of(options.stream)],
+                outline=file.outline(options.stream),
                 seek=lambda *times_s: file.source(options.stream, *times_s).chosen(options.choice),
             )
         yield shown
 
 
 def _paired(original: Source, second: Source | StreamFile, stream: int | None) -> Shown:
-    outline = seek = None
+    outline: Outline | None = None
+    seek: Callable[[float, float], Source] | None = None
     if isinstance(second, StreamFile):
         stream = stream_number(second, stream)
-        outline, seek = second.outlines[second.index_of(stream)], partial(second.source, stream)
-        second = second.source(stream)
+        outline, seek = second.outline(stream), partial(second.source, stream)
+        decoded = second.source(stream)
+        original, second = aligned(original, decoded, outline)
+        seek = seek if second is decoded else None
     common_steps(original, second)
     # A copy that has lost its calibration, as .npy does, holds the original's counts.
     leads = tuple(

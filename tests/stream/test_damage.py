@@ -8,8 +8,8 @@ import pytest
 import ecgstream
 from ecgstream import Decoder, EcgStreamWarning, Encoder, End, Gap, GapCause, Header, Segment
 from ecgstream.codecs.registry import DEFAULT_METHOD
+from ecgstream.stream.dump.medium import body_and_check
 from ecgstream.stream.frames import frame_standalone
-from ecgstream.stream.reader import FrameReader
 from tests.signals import synthetic_ecg
 
 SEGMENT, GROUP, LENGTH = 100, 300, 950
@@ -118,7 +118,8 @@ def reframed(body, check):
 
 @pytest.mark.parametrize("damage", ["run together", "check alone"])
 def test_the_check_also_covers_where_frames_end(frames, clean, damage):
-    first, second = (frame for _, _, frame in FrameReader()._split(frames[4] + frames[5]))
+    unstuffed = (body_and_check(frame.strip(b"\0")) for frame in frames[4:6])
+    first, second = (body + check.to_bytes(4, "little") for body, check in unstuffed)
     middle = {
         "run together": reframed(first[:-4] + second[:-4], second[-4:]),
         "check alone": frames[4] + reframed(b"", first[-4:]),

@@ -1,0 +1,138 @@
+"""What stored bytes hold: one stream, several, or a dump. The caller does the reading."""
+
+from collections.abc import Sequence
+from datetime import time
+from functools import cached_property, partial
+from itertools import pairwise
+
+from ecgstream.errors import FormatError
+from ecgstream.stream import seek
+from ecgstream.stream.dump import timeline
+from ecgstream.stream.dump.medium import CHUNK_BYTES, ReadAt, Spans
+from ecgstream.stream.dump.ring import lay_out
+from ecgstream.stream.dump.salvage import Salvage
+from ecgstream.stream.reader import Frame
+from ecgstream.stream.seek import Outline
+
+# Start times are whole microseconds, so a stream that is moved by less was on the sample grid.
+_UNMOVED_S = 2e-6
+
+
+class Contents:
+    """`streams` has each stream as it was recorded, from its own first sample."""
+
+    def __init__(self, read_at: ReadAt, size: int) -> None:
+        self.is_dump = self._has_wrapped = False
+        self._torn_bytes: list[int] = []
+        self._after_remnants: list[int] = []
+        self._opens = True
+        intact = seek.outline_if_intact(read_at, size)
+        self.streams = [intact] if intact else self._search(read_at, size)
+
+    def _search(self, read_at: ReadAt, size: int) -> list[Outline]:
+        salvage = Salvage(read_at, size)
+        if not salvage.stretches:
+            if salvage.is_flash:
+                raise FormatError("the dump is erased or damaged: it has no whole restart point")
+            return seek.outline_streams(read_at, size)
+        (layout, self._has_wrapped), self._opens = lay_out(salvage), salvage.opens
+        if not (salvage.is_flash or self._has_wrapped):
+            return _as_captured(read_at, size, salvage.preambles)
+        self.is_dump, streams = True, list[Outline]()
+        for spans, damaged_bytes, torn_bytes, follows_remnant in layout:
+            self._after_remnants += [len(streams)] * follows_remnant
+            found = seek.outline_streams(partial(spans.read, read_at), spans.size)
+            found[0].skipped_bytes += damaged_bytes
+            self._torn_bytes += [0] * (len(found) - 1) + [torn_bytes]
+            streams += found
+        return streams
+
+    def one(self, index: int) -> Outline:
+        """That stream, from its oldest frame if its start is overwritten."""
+        stream = self.streams[index]
+        if not self.is_dump:
+            return stream
+        return self._joined([(0, stream)], [], self._torn_bytes[index])
+
+    @cached_property
+    def whole(self) -> Outline | str:
+        """All the streams on one time axis, or else why they cannot be."""
+        if len(self.streams) == 1:
+            return self.one(0)
+        try:
+            placed, moved_s = timeline.place(self.streams, self._may_be_oldest())
+        except timeline.InDoubtError as doubt:
+            return str(doubt)
+        found = [f"{len(placed)} streams are joined by their start times"]
+        if isinstance(self.streams[0].header.start_time, time):
+            found.append("these have no date, so each pause is taken to be under a day")
+        if moved_s > _UNMOVED_S:
+            found.append(f"they are moved by up to {1000 * moved_s:.3g} ms onto one sample grid")
+        if cut := sum(not stream.end.complete for _, stream in placed[:-1]):
+            found.append(f"{cut} of the earlier streams {'is' if cut == 1 else 'are'} cut short")
+        return self._joined(placed, found, sum(self._torn_bytes))
+
+    def _may_be_oldest(self) -> list[int]:
+        """The streams with which the medium can begin. In a ring, one has mostly lost its start."""
+        headless = [index for index, stream in enumerate(self.streams) if stream.first_sample]
+        in_a_ring = headless or list(range(len(self.streams)))
+        if self._has_wrapped:
+            return in_a_ring
+        return sorted({0, *((headless or self._after_remnants) if self._opens else in_a_ring)})
+
+    def _joined(
+        self, placed: Sequence[tuple[int, Outline]], found: list[str], torn_bytes: int
+    ) -> Outline:
+        oldest = placed[0][1]
+        is_damaged = self._opens and oldest is self.streams[0] and not self._has_wrapped
+        left_out = 0 if is_damaged else timeline.lead_in(oldest)
+        if self._has_wrapped or (len(placed) > 1 and oldest is not self.streams[0]):
+            found.insert(0, "the dump is a ring that has wrapped")
+        if oldest.first_sample and not is_damaged:
+            lost_s = oldest.first_sample / oldest.header.fs
+            outcome = "the recording starts after them" if left_out else "they are a gap"
+            found.append(f"the first {lost_s:.9g} s are overwritten or missing, and {outcome}")
+        if torn_bytes:
+            found.append(f"{torn_bytes} bytes of torn or partly overwritten frames are left over")
+        whole = timeline.joined_outline(placed, left_out)
+        whole.found = "; ".join(found)
+        if not self.is_dump:  # each stream has the count of the whole file
+            whole.skipped_bytes = max(stream.skipped_bytes for stream in self.streams)
+        return whole
+
+
+def _as_captured(read_at: ReadAt, size: int, preambles: Sequence[int]) -> list[Outline]:
+    """The streams as a Decoder sees them, which allows for the late frames of a link.
+
+    But it takes a second power-up for a repeat if the first frames are alike, as flat ones are.
+    """
+    streams = seek.outline_streams(read_at, size)
+    known = {stream.first_byte for stream in streams}
+    edges = [*sorted(set(preambles)), size]
+    cuts = [
+        second
+        for first, second, stop in zip(edges, edges[1:], edges[2:], strict=False)
+        if second not in known and _begins_alike_only(read_at, first, second, stop)
+    ]
+    if not cuts:
+        return streams
+    parts = (Spans([span]) for span in pairwise([0, *cuts, size]))
+    return [
+        s for part in parts for s in seek.outline_streams(partial(part.read, read_at), part.size)
+    ]
+
+
+def _begins_alike_only(read_at: ReadAt, first: int, second: int, stop: int) -> bool:
+    """Whether two streams have the same first frame, and then differ in one at the same place."""
+    sides = []
+    for start, until in ((first, second), (second, stop)):
+        part = Spans([(start, until)])
+        items = seek.read_items(partial(part.read, read_at), 0, part.size, CHUNK_BYTES)
+        sides.append(item for item in items if isinstance(item, Frame))
+    try:
+        for count, (ours, theirs) in enumerate(zip(*sides, strict=False)):
+            if (ours.start, ours.payload, ours.runs) != (theirs.start, theirs.payload, theirs.runs):
+                return count > 0 and ours.start == theirs.start
+    except FormatError:  # one of them has no restart point
+        return False
+    return False

@@ -1,0 +1,108 @@
+"""Decides which stretches of a medium are one stream, and where a ring begins."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from ecgstream.stream.dump.medium import Spans
+from ecgstream.stream.dump.salvage import Salvage, Stretch
+
+# Frames that are missing may have been this many times smaller than those that are there.
+_SIZE_SPREAD = 4
+
+Chain = list[Stretch]
+
+
+class Found(NamedTuple):
+    """The frames of one stream, the unusable bytes among them, and the torn ones after them.
+
+    If it `follows_remnant`, what lies before it is the rest of an overwritten stream.
+    """
+
+    spans: Spans
+    damaged_bytes: int
+    torn_bytes: int
+    follows_remnant: bool
+
+
+def lay_out(salvage: Salvage) -> tuple[list[Found], bool]:
+    """The streams, from the oldest if a ring shows which that is, and whether it has wrapped."""
+    chains: list[Chain] = []
+    for stretch in salvage.stretches:
+        if chains and _goes_on(chains[-1][-1], stretch):
+            chains[-1].append(stretch)
+        else:
+            chains.append([stretch])
+    has_wrapped = salvage.crosses_end
+    last, first = chains[-1][-1], chains[0][0]
+    if len(chains) > 1 and not salvage.after_preamble and _goes_on(last, first):
+        # Across lost frames, only if the oldest bytes are seen to begin somewhere else.
+        is_exact = last.stop == first.first and not last.unusable_bytes
+        if is_exact or any(chain[0].first for chain in chains[1:]):
+            has_wrapped = True
+            chains[-1] += chains[0]
+            del chains[0]
+    if has_wrapped and all(not c[0].first and c[0].header == first.header for c in chains):
+        chains = _parted_at_seam(chains)
+    headless = [index for index, chain in enumerate(chains) if chain[0].first]
+    if has_wrapped and len(headless) == 1:
+        chains = chains[headless[0] :] + chains[: headless[0]]
+    streams = []
+    for index, chain in enumerate(chains):
+        before, after = chains[index - 1][-1], chains[(index + 1) % len(chains)][0]
+        # Where the newest bytes meet the oldest, what is left over belongs to the oldest.
+        may_be_seam = bool(after.first) or chain[-1].has_remnant or (has_wrapped and not headless)
+        inherits = chain[0].first and not chain[0].after_preamble and not before.stray_end
+        spans = _spans(chain, before.strays if inherits else Spans(), not may_be_seam)
+        inside = sum(stretch.unusable_bytes for stretch in chain[:-1])
+        streams.append(Found(spans, inside, chain[-1].unusable_bytes, before.has_remnant))
+    return streams, has_wrapped
+
+
+def _goes_on(before: Stretch, after: Stretch) -> bool:
+    if after.after_preamble or before.end or before.stray_end or not after.first:
+        return False
+    if before.header != after.header or after.first < before.stop:
+        return False
+    # With no start time, every power-up has the same header, and erased space may part two.
+    is_suspect = before.header.start_time is None and before.erased_bytes and before.unusable_bytes
+    return not is_suspect or _had_room(before, after.first, before.erased_bytes)
+
+
+def _had_room(stretch: Stretch, position: int, more_bytes: int) -> bool:
+    """Whether the bytes after the stretch can have held the frames up to `position`."""
+    missing = position - stretch.stop - stretch.header.segment_samples
+    room_bytes = _SIZE_SPREAD * (stretch.unusable_bytes + more_bytes)
+    return missing * stretch.spans.size <= room_bytes * (stretch.stop - stretch.first)
+
+
+def _parted_at_seam(chains: Sequence[Chain]) -> list[Chain]:
+    """If all headers are alike, the rest of the oldest stream may pass for more of the newest."""
+    breaks = [
+        (after.first - before.stop, index, at)
+        for index, chain in enumerate(chains)
+        for at, (before, after) in enumerate(pairwise(chain), 1)
+        if before.unusable_bytes or after.first > before.stop
+    ]
+    if not breaks:
+        return list(chains)
+    _, index, at = max(breaks)
+    return [*chains[:index], chains[index][:at], chains[index][at:], *chains[index + 1 :]]
+
+
+def _spans(chain: Chain, inherited: Spans, keeps_strays: bool) -> Spans:
+    spans, last = Spans(), chain[-1]
+    for stretch in chain:
+        spans.extend(stretch.spans)
+        if stretch is not last:
+            spans.extend(stretch.strays)
+    spans.extend(inherited)
+    if last.end:
+        spans.extend(last.end)
+    elif keeps_strays:
+        length, end = last.stray_end or (last.stop, ())
+        # Frames that were dropped whole leave no bytes. Others must have had room.
+        if length >= last.stop and (not last.unusable_bytes or _had_room(last, length, 0)):
+            spans.extend(last.strays)
+            spans.extend(end)
+    return spans
