@@ -1,11 +1,14 @@
 """A model of a recorder's medium, which knows which of the bytes written to it are left."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime, timedelta
+from io import BytesIO
 
 import numpy as np
 
 import ecgstream
+from ecgstream.files.ecgs import StreamFile
+from ecgstream.files.source import collected_warnings
 from ecgstream.stream.reader import Frame, FrameReader
 from tests.signals import synthetic_ecg
 
@@ -35,7 +38,7 @@ class Recorded:
     image: bytes
     wanted: np.ndarray
     written: np.ndarray
-    shape: dict = field(default_factory=dict)
+    has_wrapped: bool
 
 
 def recorded(rng):
@@ -74,7 +77,16 @@ def recorded(rng):
         is_sound = offset >= len(whole) - size and (frame.restart or is_sound)
         wanted[first + frame.start :][: frame.length] = is_sound
         written[first + frame.start :][: frame.length] = True
-    return Recorded(image, wanted, written, {"wrapped": len(whole) > size, "page": page})
+    return Recorded(image, wanted, written, len(whole) > size)
+
+
+def decoded(image):
+    """The recordings in an image: one, or each stream if they are not joined."""
+    file = StreamFile(BytesIO(image))
+    with collected_warnings():
+        if isinstance(file.contents.whole, str):
+            return [file.source(n + 1).whole() for n in range(len(file.outlines))]
+        return [file.source().whole()]
 
 
 def placed(recording):

@@ -9,7 +9,7 @@ from ecgstream.codecs.base import BOUND_MISSED
 from ecgstream.errors import FormatError
 from ecgstream.model.gaps import Gap, GapCause
 from ecgstream.model.metadata import Metadata
-from ecgstream.stream.dump.medium import CHUNK_BYTES, ReadAt, is_erased
+from ecgstream.stream.dump.medium import CHUNK_BYTES, ReadAt, has_erased_space
 from ecgstream.stream.events import End
 from ecgstream.stream.frames import PREAMBLE
 from ecgstream.stream.header import Header
@@ -73,7 +73,7 @@ class _NotIntactError(Exception):
 
 def _read_intact(read_at: ReadAt, reader: FrameReader | None, offset: int, count: int) -> bytes:
     chunk = read_at(offset, count)
-    if is_erased(chunk) or (reader and reader.skipped_bytes):
+    if has_erased_space(chunk) or (reader and reader.skipped_bytes):
         raise _NotIntactError
     return chunk
 

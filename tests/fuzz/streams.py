@@ -19,6 +19,7 @@ from ecgstream.codecs.registry import METHODS, load_method
 from ecgstream.limits import SAMPLE_MAX, SAMPLE_MIN
 from ecgstream.model.gaps import is_valid
 from ecgstream.stream.frames import PREAMBLE
+from tests import dumps
 from tests.conformance.frozen import VECTORS
 from tests.fuzz import forge
 from tests.fuzz.patched import patched, wave_header
@@ -280,7 +281,26 @@ def forged_file(rng):
     return {"tried": 1, "refused": status}
 
 
+def damaged_dump(rng):
+    """Whatever is passed as signal must be right, and at its time."""
+    image = bytearray(dumps.recorded(rng).image)
+    for _ in range(rng.randint(1, 6)):
+        size = rng.choice([1, 2, 16, 64, 512])
+        at, elsewhere = rng.randrange(len(image)), rng.randrange(len(image))
+        old, other = bytes(image[at : at + size]), image[elsewhere : elsewhere + size]
+        fillings = b"\xff" * size, bytes(size), rng.randbytes(size), other, old + old, old[1:]
+        image[at : at + size] = rng.choice([*fillings, b"\xff" * size + old, PREAMBLE])
+        image += b"\xff" * (not image)
+    try:
+        recordings = dumps.decoded(bytes(image))
+    except FormatError:
+        return {"tried": 1, "refused": 1}
+    samples = sum(int(dumps.placed(recording).sum()) for recording in recordings)
+    return {"tried": 1, "samples": samples, "in doubt": int(len(recordings) > 1)}
+
+
 TARGETS = {
+    "dumps": damaged_dump,
     "commands": forged_file,
     "frames": damaged_frames,
     "fields": forged_fields,

@@ -35,10 +35,13 @@ class Contents:
             if salvage.is_flash:
                 raise FormatError("the dump is erased or damaged: it has no whole restart point")
             return seek.outline_streams(read_at, size)
-        (layout, self._has_wrapped), self._opens = lay_out(salvage), salvage.opens
-        if not (salvage.is_flash or self._has_wrapped):
+        (layout, self._has_wrapped), self._opens = lay_out(salvage, size), salvage.opens
+        # A Decoder would take the records and frames of an overwritten stream for the newest's.
+        is_overwritten = len(layout) > 1 and not salvage.opens and bool(salvage.preambles)
+        self.is_dump = salvage.is_flash or self._has_wrapped
+        if not (self.is_dump or is_overwritten or _has_old_rest(salvage)):
             return _as_captured(read_at, size, salvage.preambles)
-        self.is_dump, streams = True, list[Outline]()
+        streams: list[Outline] = []
         for spans, damaged_bytes, torn_bytes, follows_remnant in layout:
             self._after_remnants += [len(streams)] * follows_remnant
             found = seek.outline_streams(partial(spans.read, read_at), spans.size)
@@ -96,9 +99,18 @@ class Contents:
             found.append(f"{torn_bytes} bytes of torn or partly overwritten frames are left over")
         whole = timeline.joined_outline(placed, left_out)
         whole.found = "; ".join(found)
-        if not self.is_dump:  # each stream has the count of the whole file
+        if not self._torn_bytes:  # each stream of a capture has the count of the whole file
             whole.skipped_bytes = max(stream.skipped_bytes for stream in self.streams)
         return whole
+
+
+def _has_old_rest(salvage: Salvage) -> bool:
+    """Whether unusable bytes lead from one stream into the middle of another."""
+    return any(
+        before.unusable_bytes and after.first and not after.after_preamble
+        for before, after in pairwise(salvage.stretches)
+        if before.header != after.header
+    )
 
 
 def _as_captured(read_at: ReadAt, size: int, preambles: Sequence[int]) -> list[Outline]:

@@ -18,6 +18,8 @@ DELIMITER: Span = (-1, 0)
 
 ERASED = b"\xff"
 CHUNK_BYTES = 1 << 16
+# Damage may leave a few ones or zeros by chance. This many show that the bytes come from flash.
+SURELY_ERASED_BYTES = 16
 _ERASED_CHUNK, _ZERO_CHUNK = ERASED * CHUNK_BYTES, bytes(CHUNK_BYTES)
 # A packed lead at full scale is all ones. No frame has a longer run of them than this.
 _LONGEST_RUN_BYTES = 4 * MAX_LEAD_SEGMENT_SAMPLES
@@ -71,9 +73,9 @@ def tokens(read_at: ReadAt, size: int) -> Iterator[Token]:
         yield Token(offset, bytes(pending), tuple(holes.items()))
 
 
-def is_erased(chunk: bytes) -> bool:
-    """Whether these start with CHUNK_BYTES of erased flash."""
-    return chunk.startswith(_ERASED_CHUNK)
+def has_erased_space(chunk: bytes) -> bool:
+    """Whether there are more zeros in a row than a stream has, or a whole chunk of ones."""
+    return chunk.startswith(_ERASED_CHUNK) or bytes(SURELY_ERASED_BYTES) in chunk
 
 
 def body_and_check(wire: bytes) -> tuple[bytes, int]:

@@ -9,6 +9,8 @@ from ecgstream.stream.dump.salvage import Salvage, Stretch
 
 # Frames that are missing may have been this many times smaller than those that are there.
 _SIZE_SPREAD = 4
+# The size of a medium is a multiple of this, and that of a capture seldom is.
+_SMALLEST_PAGE_BYTES = 256
 
 Chain = list[Stretch]
 
@@ -25,7 +27,7 @@ class Found(NamedTuple):
     follows_remnant: bool
 
 
-def lay_out(salvage: Salvage) -> tuple[list[Found], bool]:
+def lay_out(salvage: Salvage, size: int) -> tuple[list[Found], bool]:
     """The streams, from the oldest if a ring shows which that is, and whether it has wrapped."""
     chains: list[Chain] = []
     for stretch in salvage.stretches:
@@ -42,8 +44,9 @@ def lay_out(salvage: Salvage) -> tuple[list[Found], bool]:
             has_wrapped = True
             chains[-1] += chains[0]
             del chains[0]
-    if has_wrapped and all(not c[0].first and c[0].header == first.header for c in chains):
-        chains = _parted_at_seam(chains)
+    may_be_ring = has_wrapped or not (salvage.opens or size % _SMALLEST_PAGE_BYTES)
+    if may_be_ring and all(not c[0].first and c[0].header == first.header for c in chains):
+        chains = _parted_at_seam(chains, has_wrapped)
     headless = [index for index, chain in enumerate(chains) if chain[0].first]
     if has_wrapped and len(headless) == 1:
         chains = chains[headless[0] :] + chains[: headless[0]]
@@ -51,7 +54,7 @@ def lay_out(salvage: Salvage) -> tuple[list[Found], bool]:
     for index, chain in enumerate(chains):
         before, after = chains[index - 1][-1], chains[(index + 1) % len(chains)][0]
         # Where the newest bytes meet the oldest, what is left over belongs to the oldest.
-        may_be_seam = bool(after.first) or chain[-1].has_remnant or (has_wrapped and not headless)
+        may_be_seam = bool(after.first) or (has_wrapped and not headless)
         inherits = chain[0].first and not chain[0].after_preamble and not before.stray_end
         spans = _spans(chain, before.strays if inherits else Spans(), not may_be_seam)
         inside = sum(stretch.unusable_bytes for stretch in chain[:-1])
@@ -66,23 +69,24 @@ def _goes_on(before: Stretch, after: Stretch) -> bool:
         return False
     # With no start time, every power-up has the same header, and erased space may part two.
     is_suspect = before.header.start_time is None and before.erased_bytes and before.unusable_bytes
-    return not is_suspect or _had_room(before, after.first, before.erased_bytes)
+    return not is_suspect or _had_room(before, after.first)
 
 
-def _had_room(stretch: Stretch, position: int, more_bytes: int) -> bool:
+def _had_room(stretch: Stretch, position: int) -> bool:
     """Whether the bytes after the stretch can have held the frames up to `position`."""
     missing = position - stretch.stop - stretch.header.segment_samples
-    room_bytes = _SIZE_SPREAD * (stretch.unusable_bytes + more_bytes)
+    room_bytes = _SIZE_SPREAD * (stretch.unusable_bytes + stretch.erased_bytes)
     return missing * stretch.spans.size <= room_bytes * (stretch.stop - stretch.first)
 
 
-def _parted_at_seam(chains: Sequence[Chain]) -> list[Chain]:
+def _parted_at_seam(chains: Sequence[Chain], has_wrapped: bool) -> list[Chain]:
     """If all headers are alike, the rest of the oldest stream may pass for more of the newest."""
     breaks = [
         (after.first - before.stop, index, at)
         for index, chain in enumerate(chains)
         for at, (before, after) in enumerate(pairwise(chain), 1)
-        if before.unusable_bytes or after.first > before.stop
+        if (before.unusable_bytes or after.first > before.stop)
+        and (has_wrapped or not _had_room(before, after.first))
     ]
     if not breaks:
         return list(chains)
@@ -99,10 +103,11 @@ def _spans(chain: Chain, inherited: Spans, keeps_strays: bool) -> Spans:
     spans.extend(inherited)
     if last.end:
         spans.extend(last.end)
-    elif keeps_strays:
-        length, end = last.stray_end or (last.stop, ())
+    elif keeps_strays and last.stray_end:
+        length, end = last.stray_end
         # Frames that were dropped whole leave no bytes. Others must have had room.
-        if length >= last.stop and (not last.unusable_bytes or _had_room(last, length, 0)):
-            spans.extend(last.strays)
-            spans.extend(end)
+        if length >= last.stop and (not last.unusable_bytes or _had_room(last, length)):
+            spans.extend([*last.strays, *end])
+    elif keeps_strays and not last.has_remnant:
+        spans.extend(last.strays)
     return spans

@@ -14,6 +14,7 @@ from ecgstream.stream import frames
 from ecgstream.stream.dump.medium import (
     DELIMITER,
     ERASED,
+    SURELY_ERASED_BYTES,
     ReadAt,
     Span,
     Spans,
@@ -34,8 +35,6 @@ _ONES = re.compile(rb"\xff*")
 _OWN_ONES = 3
 # A frame is put together from at most this many pieces.
 _MOST_PIECES = 3
-# Damage may leave a few ones by chance. This many show that the bytes come from flash.
-_SURELY_ERASED_BYTES = 16
 # How many restart points are remembered, to know one that was written twice.
 _MEMORY = 64
 
@@ -51,7 +50,6 @@ class Stretch:
     header: Header
     first: int
     stop: int
-    offset: int
     after_preamble: bool
     spans: Spans = field(default_factory=Spans)
     end: Sequence[Span] = ()
@@ -86,6 +84,7 @@ class Salvage:
         self._crc: int | None = None
         self._known: KnownHeader | None = None
         self._restarts: list[tuple[int, int]] = []
+        self._preamble: Sequence[Span] = ()
         self._loose: list[_Piece] = []
         self._is_broken = False  # whether unusable bytes have come since the last segment
         self._scan(read_at, size)
@@ -94,12 +93,13 @@ class Salvage:
         self._give_up(len(self._loose))
 
     def _scan(self, read_at: ReadAt, size: int) -> None:
-        stop = -2
+        stop = 0
         for count, token in enumerate(tokens(read_at, size)):
             if self._second_lap and count >= _MOST_PIECES and not self.stretches:
                 return  # not even a restart point that straddles the end
-            if token.offset == stop + 1 or (self._second_lap and stop < 0 and token.offset == 1):
+            if token.offset == stop + 1:
                 self._give_up(len(self._loose))  # a lone zero is a delimiter, and no padding
+            self._pass_zeros(token.offset - stop - 1)
             stop = token.span(len(token.data), len(token.data))[1]
             data, ending = token.data, (stop, stop + 1) if stop < size else DELIMITER
             may_be_whole = not token.holes and not data.startswith(ERASED * (_OWN_ONES + 1))
@@ -107,15 +107,22 @@ class Salvage:
                 continue
             if data.endswith(_PREAMBLE):
                 self._mend(token._replace(data=data[: -len(_PREAMBLE)]))
-                self._accept(_PREAMBLE, [(stop - len(_PREAMBLE), stop)], 0)
+                self._accept(_PREAMBLE, [(stop - len(_PREAMBLE), stop), ending], 0)
             else:
                 self._mend(token)
+        self._pass_zeros(size - stop - 1)
+
+    def _pass_zeros(self, count: int) -> None:
+        if count >= SURELY_ERASED_BYTES:
+            self.is_flash = True
+            if self.stretches:
+                self.stretches[-1].erased_bytes += count
 
     def _mend(self, token: Token) -> None:
         """Take the frames out of bytes that are no frame as they stand."""
         pieces = _pieces(token)
         erased = len(token.data) - sum(piece.stop - piece.first for piece in pieces)
-        self.is_flash = self.is_flash or ERASED * _SURELY_ERASED_BYTES in token.data
+        self.is_flash = self.is_flash or ERASED * SURELY_ERASED_BYTES in token.data
         self.is_flash |= bool(erased and not pieces)
         if self.stretches:
             self.stretches[-1].erased_bytes += erased
@@ -180,6 +187,7 @@ class Salvage:
             self.opens |= not (self._is_broken or self.stretches or self._second_lap)
             self.after_preamble, self._first_byte = True, min(self._first_byte, spans[0][0])
             self.preambles.append(spans[0][0])
+            self._preamble = spans
         elif body[0] < frames.END:
             self._restart(body, check, spans)
         elif body[0] <= frames.METADATA and self.stretches and not self.after_preamble:
@@ -214,9 +222,9 @@ class Salvage:
         if is_same and start and (start, check) in self._restarts:
             return
         if not is_same or self._is_broken or start != self.stretches[-1].stop:
-            offset = spans[0][0]
-            self.stretches.append(Stretch(known.header, start, start, offset, self.after_preamble))
-            self._first_byte = min(self._first_byte, offset)
+            self.stretches.append(Stretch(known.header, start, start, self.after_preamble))
+            self._first_byte = min(self._first_byte, spans[0][0])
+            self.stretches[-1].spans.extend(self._preamble if self.after_preamble else ())
         self._known = known
         self._restarts = [*(self._restarts[-_MEMORY:] if is_same else ()), (start, check)]
         self._segment(fields, check, spans)

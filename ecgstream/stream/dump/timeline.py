@@ -113,7 +113,7 @@ def _step_s(before: Outline, after: Outline) -> Fraction | str:
         if ends_at_s + pause_s >= DAY_S and pause_s > _LONGEST_MIDNIGHT_PAUSE_S:
             return "has no date, and starts at an earlier time of day than the end of"
     if pause_s < 0:
-        return f"starts {float(-pause_s):.6g} s before the end of"
+        return f"starts {float(before.end.length / fs - step_s):.6g} s before the end of"
     if pause_s > _LONGEST_PAUSE_DAYS * DAY_S:
         return f"starts {pause_s // DAY_S} days, as if the clock was set, after"
     return end_s + pause_s
