@@ -160,9 +160,11 @@ def test_any_range_of_a_dump_is_that_slice_of_the_whole(cli, small_blocks):
         assert len(part) == stop - start
 
 
-def test_annotations_move_with_their_streams_wherever_the_ring_is_cut():
-    log = noted(0, 1500, range(15)) + noted(2000, 1000, range(10))[:-8]
-    for size in range(1200, len(log) + 50, 37):
+@pytest.mark.parametrize("page", [1, 64])
+def test_annotations_move_with_their_streams_wherever_the_ring_is_cut(page):
+    frames = frames_of(noted(0, 1500, range(15)) + noted(2000, 1000, range(10)))[:-1]
+    log = b"".join(frame + ERASED * (-len(frame) % page) for frame in frames)
+    for size in range(896, len(log) + 64, max(page, 13)):
         recording = ecgstream.decode(ring(log, size) if size < len(log) else log)
         first_s = (recording.start_time - START).total_seconds()
         notes = [(int(a.text), a.onset_s + first_s) for a in recording.metadata.annotations]
@@ -249,7 +251,7 @@ def test_in_a_ring_an_old_stream_is_not_the_rest_of_a_new_one_with_its_header(st
         left = (log + ERASED * erased)[-2048:]
         if (image := left[turn:] + left[:turn]).startswith(PREAMBLE):
             continue  # then it is just like a stream that lost frames
-        old, new = decoded(image)
+        new, old = sorted(decoded(image), key=lambda recording: recording.valid.sum() != 800)
         assert np.array_equal(new.samples, SIGNAL[7000:7800]), turn
         kept = old.samples[old.valid[:, 0]]
         assert np.array_equal(kept, SIGNAL[5900 - len(kept) : 5900]), turn
@@ -292,10 +294,17 @@ def test_erased_gigabytes_take_no_memory(blank):
     assert peak_bytes < 1 << 25
 
 
+def test_the_commands_that_measure_take_a_dump(cli):
+    Path("dump.bin").write_bytes(ring(stream(0, 3000) + stream(4000, 1200), 2560, 100))
+    assert cli("encode", "dump.bin", "-o", "one.ecgs").status == 0
+    assert spans(ecgstream.read("one.ecgs")) == spans(ecgstream.read("dump.bin"))
+    assert figures(cli, "compare", "dump.bin", "one.ecgs", "--no-waves")["max_error_counts"] == 0
+
+
 def test_only_a_frame_with_its_check_makes_a_file_a_dump(cli):
     Path("noise.bin").write_bytes(Random(0).randbytes(1 << 18))
     Path("blank.ecgs").write_bytes(ERASED * 5000)
     Path("wide.log").write_text("1\n2\n3\n" * 99, "utf-16")
     assert not is_stream(Path("noise.bin"))
     assert len(ecgstream.read("wide.log", fs=100)) == 297
-    assert_refused(cli, "erased", "decode", "blank.ecgs", "-o", "out.npy")
+    assert_refused(cli, "not an ecgstream stream", "decode", "blank.ecgs", "-o", "out.npy")

@@ -9,13 +9,15 @@ from ecgstream.errors import FormatError
 from ecgstream.stream import seek
 from ecgstream.stream.dump import timeline
 from ecgstream.stream.dump.medium import CHUNK_BYTES, ReadAt, Spans
-from ecgstream.stream.dump.ring import lay_out
+from ecgstream.stream.dump.ring import is_overwritten, lay_out
 from ecgstream.stream.dump.salvage import Salvage
 from ecgstream.stream.reader import Frame
 from ecgstream.stream.seek import Outline
 
 # Start times are whole microseconds, so a stream that is moved by less was on the sample grid.
 _UNMOVED_S = 2e-6
+# Enough to tell why bytes with no restart point have none.
+_DIAGNOSED_BYTES = 1 << 22
 
 
 class Contents:
@@ -31,15 +33,11 @@ class Contents:
 
     def _search(self, read_at: ReadAt, size: int) -> list[Outline]:
         salvage = Salvage(read_at, size)
-        if not salvage.stretches:
-            if salvage.is_flash:
-                raise FormatError("the dump is erased or damaged: it has no whole restart point")
-            return seek.outline_streams(read_at, size)
+        if not salvage.stretches:  # a FrameReader says why
+            return seek.outline_streams(read_at, min(size, _DIAGNOSED_BYTES))
         (layout, self._has_wrapped), self._opens = lay_out(salvage, size), salvage.opens
-        # A Decoder would take the records and frames of an overwritten stream for the newest's.
-        is_overwritten = len(layout) > 1 and not salvage.opens and bool(salvage.preambles)
         self.is_dump = salvage.is_flash or self._has_wrapped
-        if not (self.is_dump or is_overwritten or _has_old_rest(salvage)):
+        if not (self.is_dump or is_overwritten(salvage, size)):
             return _as_captured(read_at, size, salvage.preambles)
         streams: list[Outline] = []
         for spans, damaged_bytes, torn_bytes, follows_remnant in layout:
@@ -102,15 +100,6 @@ class Contents:
         if not self._torn_bytes:  # each stream of a capture has the count of the whole file
             whole.skipped_bytes = max(stream.skipped_bytes for stream in self.streams)
         return whole
-
-
-def _has_old_rest(salvage: Salvage) -> bool:
-    """Whether unusable bytes lead from one stream into the middle of another."""
-    return any(
-        before.unusable_bytes and after.first and not after.after_preamble
-        for before, after in pairwise(salvage.stretches)
-        if before.header != after.header
-    )
 
 
 def _as_captured(read_at: ReadAt, size: int, preambles: Sequence[int]) -> list[Outline]:

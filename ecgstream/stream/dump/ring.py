@@ -54,12 +54,26 @@ def lay_out(salvage: Salvage, size: int) -> tuple[list[Found], bool]:
     for index, chain in enumerate(chains):
         before, after = chains[index - 1][-1], chains[(index + 1) % len(chains)][0]
         # Where the newest bytes meet the oldest, what is left over belongs to the oldest.
-        may_be_seam = bool(after.first) or (has_wrapped and not headless)
+        may_be_seam = bool(after.first) or not (headless or (salvage.opens and not has_wrapped))
         inherits = chain[0].first and not chain[0].after_preamble and not before.stray_end
         spans = _spans(chain, before.strays if inherits else Spans(), not may_be_seam)
         inside = sum(stretch.unusable_bytes for stretch in chain[:-1])
         streams.append(Found(spans, inside, chain[-1].unusable_bytes, before.has_remnant))
     return streams, has_wrapped
+
+
+def is_overwritten(salvage: Salvage, size: int) -> bool:
+    """Whether one stream seems to be written over another, where nothing is erased.
+
+    A Decoder would take the old one's records and frames for late ones of the new.
+    """
+    if not salvage.opens and salvage.preambles and not size % _SMALLEST_PAGE_BYTES:
+        return len(salvage.stretches) > 1
+    return any(
+        before.unusable_bytes and (not salvage.opens or (after.first and not after.after_preamble))
+        for before, after in pairwise(salvage.stretches)
+        if before.header != after.header
+    )
 
 
 def _goes_on(before: Stretch, after: Stretch) -> bool:

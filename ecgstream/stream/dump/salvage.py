@@ -59,6 +59,12 @@ class Stretch:
     erased_bytes: int = 0
     has_remnant: bool = False  # whether old bytes lie beyond its end or its erased space
 
+    def claim_strays(self) -> None:
+        """A frame after them is its own, and so they are too."""
+        if self.strays.size:
+            self.spans.extend(self.strays)
+            self.strays = Spans()
+
 
 class _Piece(NamedTuple):
     """Bytes `first` to `stop` of a token, with so many ones before and after them."""
@@ -85,6 +91,7 @@ class Salvage:
         self._known: KnownHeader | None = None
         self._restarts: list[tuple[int, int]] = []
         self._preamble: Sequence[Span] = ()
+        self._next_record: int | None = None
         self._loose: list[_Piece] = []
         self._is_broken = False  # whether unusable bytes have come since the last segment
         self._scan(read_at, size)
@@ -202,9 +209,7 @@ class Salvage:
                 length = frames.read_flags(flags, stretch.header)[0]
             except FormatError:
                 length = 0
-        if stretch.strays.size:  # the frames on both sides of them are this stream's
-            stretch.spans.extend(stretch.strays)
-            stretch.strays = Spans()
+        stretch.claim_strays()
         stretch.spans.extend(spans)
         stretch.stop += length
         stretch.erased_bytes, stretch.has_remnant = 0, False
@@ -225,6 +230,8 @@ class Salvage:
             self.stretches.append(Stretch(known.header, start, start, self.after_preamble))
             self._first_byte = min(self._first_byte, spans[0][0])
             self.stretches[-1].spans.extend(self._preamble if self.after_preamble else ())
+        if not (is_same and start):
+            self._next_record = None if start else 0
         self._known = known
         self._restarts = [*(self._restarts[-_MEMORY:] if is_same else ()), (start, check)]
         self._segment(fields, check, spans)
@@ -233,20 +240,24 @@ class Salvage:
         stretch = self.stretches[-1]
         if stretch.stray_end:
             return
-        is_stray = self._is_broken or bool(stretch.end)
-        if body[0] == frames.METADATA:
-            (stretch.strays if is_stray else stretch.spans).extend(spans)
-            return
         try:
-            length = Fields(body[1:]).read_uint(MAX_STREAM_SAMPLES)
+            number = Fields(body[1:]).read_uint(MAX_STREAM_SAMPLES)
         except FormatError:
             return
+        is_stray = self._is_broken or bool(stretch.end)
+        if body[0] == frames.METADATA:
+            # Beyond erased space, an old page may begin with a record. Its number gives it away.
+            is_stray |= bool(stretch.erased_bytes) and self._next_record not in (None, number)
+            (stretch.strays if is_stray or stretch.strays.size else stretch.spans).extend(spans)
+            self._next_record = number + 1
+            return
         self._crc = None
-        if length == stretch.stop and not is_stray:
+        if number == stretch.stop and not is_stray:
+            stretch.claim_strays()
             stretch.end = [DELIMITER, *spans]
             self.crosses_end |= self._second_lap
         else:
-            stretch.stray_end = length, [DELIMITER, *spans]
+            stretch.stray_end = number, [DELIMITER, *spans]
 
 
 def _pieces(token: Token) -> list[_Piece]:
