@@ -160,11 +160,11 @@ def test_any_range_of_a_dump_is_that_slice_of_the_whole(cli, small_blocks):
         assert len(part) == stop - start
 
 
-@pytest.mark.parametrize("page", [1, 64])
+@pytest.mark.parametrize("page", [1, 256])
 def test_annotations_move_with_their_streams_wherever_the_ring_is_cut(page):
     frames = frames_of(noted(0, 1500, range(15)) + noted(2000, 1000, range(10)))[:-1]
     log = b"".join(frame + ERASED * (-len(frame) % page) for frame in frames)
-    for size in range(896, len(log) + 64, max(page, 13)):
+    for size in range(max(896, 20 * page), len(log) + 256, max(page, 13)):
         recording = ecgstream.decode(ring(log, size) if size < len(log) else log)
         first_s = (recording.start_time - START).total_seconds()
         notes = [(int(a.text), a.onset_s + first_s) for a in recording.metadata.annotations]

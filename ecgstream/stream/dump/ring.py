@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from ecgstream.stream.dump.medium import Spans
 from ecgstream.stream.dump.salvage import Salvage, Stretch
+from ecgstream.stream.dump.timeline import seconds_between
 
 # Frames that are missing may have been this many times smaller than those that are there.
 _SIZE_SPREAD = 4
@@ -55,6 +56,11 @@ def lay_out(salvage: Salvage, size: int) -> tuple[list[Found], bool]:
         before, after = chains[index - 1][-1], chains[(index + 1) % len(chains)][0]
         # Where the newest bytes meet the oldest, what is left over belongs to the oldest.
         may_be_seam = bool(after.first) or not (headless or (salvage.opens and not has_wrapped))
+        step_s = seconds_between(chain[0].header.start_time, after.header.start_time)
+        if index + 1 < len(chains):
+            may_be_seam |= step_s is not None and step_s < 0
+        else:  # a ring may have wrapped just at a power-up
+            may_be_seam |= salvage.is_full and not size % _SMALLEST_PAGE_BYTES
         inherits = chain[0].first and not chain[0].after_preamble and not before.stray_end
         spans = _spans(chain, before.strays if inherits else Spans(), not may_be_seam)
         inside = sum(stretch.unusable_bytes for stretch in chain[:-1])
@@ -67,8 +73,10 @@ def is_overwritten(salvage: Salvage, size: int) -> bool:
 
     A Decoder would take the old one's records and frames for late ones of the new.
     """
-    if not salvage.opens and salvage.preambles and not size % _SMALLEST_PAGE_BYTES:
-        return len(salvage.stretches) > 1
+    is_paged, last = not size % _SMALLEST_PAGE_BYTES, salvage.stretches[-1]
+    has_strays = last.strays.size or last.stray_end
+    if not salvage.opens and salvage.preambles and (is_paged or has_strays):
+        return bool(has_strays) or len(salvage.stretches) > 1
     return any(
         before.unusable_bytes and (not salvage.opens or (after.first and not after.after_preamble))
         for before, after in pairwise(salvage.stretches)

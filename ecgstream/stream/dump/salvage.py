@@ -37,6 +37,8 @@ _OWN_ONES = 3
 _MOST_PIECES = 3
 # How many restart points are remembered, to know one that was written twice.
 _MEMORY = 64
+# With more erased bytes than this at its end, a medium was not written to its end.
+_LARGEST_PAGE_BYTES = 4096
 
 
 @dataclass
@@ -95,6 +97,8 @@ class Salvage:
         self._loose: list[_Piece] = []
         self._is_broken = False  # whether unusable bytes have come since the last segment
         self._scan(read_at, size)
+        last_page = read_at(max(0, size - _LARGEST_PAGE_BYTES), min(size, _LARGEST_PAGE_BYTES))
+        self.is_full = bool(last_page.strip(b"\0" + ERASED))
         self._second_lap = True
         self._scan(read_at, self._first_byte)
         self._give_up(len(self._loose))
