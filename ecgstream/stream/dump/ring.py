@@ -120,6 +120,8 @@ def _spans(chain: Chain, inherited: Spans, keeps_strays: bool) -> Spans:
     spans, last = Spans(), chain[-1]
     for stretch in chain:
         spans.extend(stretch.spans)
+        if stretch is not last or keeps_strays or not last.is_disputed:
+            spans.extend(stretch.last_records)
         if stretch is not last:
             spans.extend(stretch.strays)
     spans.extend(inherited)

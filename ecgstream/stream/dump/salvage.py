@@ -46,7 +46,8 @@ class Stretch:
     """Frames of one stream with nothing lost between them, from base sample `first` to `stop`.
 
     `strays` are the metadata records that lie among the unusable bytes after it, and `stray_end`
-    is an end there, with its length. They may be another stream's.
+    is an end there, with its length. They may be another stream's. `last_records` come straight
+    after its last segment, and are disputed if a record beyond goes on with their numbers.
     """
 
     header: Header
@@ -55,6 +56,8 @@ class Stretch:
     after_preamble: bool
     spans: Spans = field(default_factory=Spans)
     end: Sequence[Span] = ()
+    last_records: Spans = field(default_factory=Spans)
+    is_disputed: bool = False
     strays: Spans = field(default_factory=Spans)
     stray_end: tuple[int, Sequence[Span]] | None = None
     unusable_bytes: int = 0  # after it, as are the next
@@ -63,9 +66,9 @@ class Stretch:
 
     def claim_strays(self) -> None:
         """A frame after them is its own, and so they are too."""
-        if self.strays.size:
-            self.spans.extend(self.strays)
-            self.strays = Spans()
+        if self.last_records.size or self.strays.size:
+            self.spans.extend([*self.last_records, *self.strays])
+            self.last_records, self.strays = Spans(), Spans()
 
 
 class _Piece(NamedTuple):
@@ -94,6 +97,7 @@ class Salvage:
         self._restarts: list[tuple[int, int]] = []
         self._preamble: Sequence[Span] = ()
         self._next_record: int | None = None
+        self._latest: tuple[Stretch, int] | None = None  # the last record's owner and number
         self._loose: list[_Piece] = []
         self._is_broken = False  # whether unusable bytes have come since the last segment
         self._scan(read_at, size)
@@ -250,9 +254,12 @@ class Salvage:
             return
         is_stray = self._is_broken or bool(stretch.end)
         if body[0] == frames.METADATA:
-            # Beyond erased space, an old page may begin with a record. Its number gives it away.
-            is_stray |= bool(stretch.erased_bytes) and self._next_record not in (None, number)
-            (stretch.strays if is_stray or stretch.strays.size else stretch.spans).extend(spans)
+            # Old bytes may begin with a record just where the new ones stop. Its number tells.
+            is_stray |= bool(stretch.strays.size) or self._next_record not in (None, number)
+            if self._latest and self._latest[1] + 1 == number:
+                self._latest[0].is_disputed |= is_stray or self._latest[0] is not stretch
+            (stretch.strays if is_stray else stretch.last_records).extend(spans)
+            self._latest = None if is_stray else (stretch, number)
             self._next_record = number + 1
             return
         self._crc = None
