@@ -58,7 +58,7 @@ def _of_stream(path: Path, number: int | None) -> Figures:
         count, whole = len(file.contents.streams), file.contents.whole
         is_joined = number is None and not isinstance(whole, str)
         index = file.index_of(1 if number is None else number)
-        summary = summarise(file.joined() if is_joined else file, index, progress)
+        summary = summarise(file, file.outline(None if is_joined else index + 1), progress)
     if number is None and not is_joined:
         say_warning(
             f"the file holds {count} streams, but {whole}; "

@@ -3,7 +3,6 @@
 import math
 import os
 from collections.abc import Iterator
-from copy import copy
 from dataclasses import replace
 from datetime import time
 from functools import cached_property
@@ -80,12 +79,6 @@ class StreamFile:
             return self.contents.whole
         return self.outlines[self.index_of(number)]
 
-    def joined(self) -> "StreamFile":
-        """This file as one that holds a single stream: all of them on one time axis."""
-        twin = copy(self)
-        twin.outlines = [self.outline(None)]
-        return twin
-
     def is_lossy(self, number: int | None) -> bool:
         """Whether the stream allows, or admits to, any error. It takes a pass over the frames."""
         outline = self.outline(number)
@@ -111,7 +104,7 @@ class StreamFile:
             check_gaps(sum(span for span in spans if span > 0), header.leads, remedy)
 
         def signals() -> Iterator[Signals]:
-            for part in self.parts(outline, 0, start, stop, offset):
+            for part in self.parts(outline, start, stop, offset):
                 if isinstance(part, Gap):
                     check([part])
                     yield from gap_blocks(header.leads, part.length, part.cause)
@@ -132,7 +125,7 @@ class StreamFile:
         return self.outline(number), 0
 
     def parts(
-        self, outline: Outline, index: int, start: int, stop: int, offset: int = 0
+        self, outline: Outline, start: int, stop: int, offset: int = 0
     ) -> Iterator[Signals | Gap]:
         """Samples `start` to `stop` in blocks, with a Gap where frames are lost. Warns of that."""
         header, decoder = outline.header, Decoder(workers=self._workers)

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, BinaryIO
 from ecgstream.errors import EcgStreamError, InputError
 from ecgstream.files.atomic import Outputs
 from ecgstream.files.compressing import encode_into
-from ecgstream.files.ecgs import StreamFile, promises_exact
+from ecgstream.files.ecgs import StreamFile, aligned, promises_exact
 from ecgstream.files.formats import DICOM, format_of, is_stream
 from ecgstream.files.reading import naming, open_source, open_stream
 from ecgstream.files.source import (
@@ -116,6 +116,10 @@ def compare(
     leads, steps = original.leads, common_steps(original, other)
     same_base = outline is not None and steps[0] == steps[1]
     segment_samples = outline.header.segment_samples if outline and same_base else None
+    if outline and outline.members and segment_samples:  # a dump's segments may lie on no one grid
+        lead_in = other.length - outline.end.length
+        if any((lead_in + start) % segment_samples for start, _ in outline.members):
+            segment_samples = None
     errors = ErrorTally(leads, segment_samples, worst_count)
     sizes, waves = SizeTally(other.fs, other.leads), None
     if diagnose:  # loaded late, so that `encode` does not wait for SciPy
@@ -148,8 +152,9 @@ def compare_stream(
     worst_count: int = 0,
 ) -> Comparison:
     """Compare with what the decoder returns from a stream's bytes."""
-    outline = file.outlines[file.index_of(number)]
-    comparison = compare(original, file.source(number), outline, progress, diagnose, worst_count)
+    outline = file.outline(number)
+    original, other = aligned(original, file.source(number), outline)
+    comparison = compare(original, other, outline, progress, diagnose, worst_count)
     return replace(comparison, decode_s=file.stages_s)
 
 

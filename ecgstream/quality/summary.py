@@ -23,12 +23,11 @@ class Summary:
     decode_s: dict[str, float]
 
 
-def summarise(file: StreamFile, index: int, progress: Progress = no_progress) -> Summary:
-    """One stream of a file. Lost frames cost no time, however long they claim to be."""
-    outline = file.outlines[index]
+def summarise(file: StreamFile, outline: Outline, progress: Progress = no_progress) -> Summary:
+    """One stream of a file, or all. Lost frames cost no time, however long they claim to be."""
     header, length = outline.header, outline.end.length
     sizes, gaps = SizeTally(header.fs, header.leads), Counter[GapCause]()
-    for part in file.parts(outline, index, 0, length):
+    for part in file.parts(outline, 0, length):
         if isinstance(part, Gap):
             gaps[part.cause] += part.length * sum(lead.rate_multiple for lead in header.leads)
             sizes.length += part.length

@@ -307,6 +307,19 @@ def test_the_commands_that_measure_take_a_dump(cli):
     assert figures(cli, "compare", "dump.bin", "one.ecgs", "--no-waves")["max_error_counts"] == 0
 
 
+@pytest.mark.parametrize("original", ["whole.ecgs", "excerpt.ecgs", "copy.npy", "whole.npy"])
+def test_a_dump_is_compared_with_the_same_moments_of_its_original(cli, original):
+    recording = read(ring(stream(0, 3000) + stream(4050, 1200), 2560, 100))
+    Path("whole.ecgs").write_bytes(stream(0, 5250))
+    Path("excerpt.ecgs").write_bytes(stream(2000, 3250))
+    np.save("whole.npy", SIGNAL[:5250])
+    assert cli("decode", "dump.bin", "-o", "copy.npy").status == 0
+    flags = ("--gain", 1) if original == "copy.npy" else ()
+    found = figures(cli, "compare", original, "dump.bin", "--no-waves", *flags)
+    lost = {"copy.npy": 0, "excerpt.ecgs": 1050}.get(original, 5250 - recording.valid.sum())
+    assert (found["max_error_counts"], found["lost_samples"]) == (0, lost)
+
+
 def test_only_a_frame_with_its_check_makes_a_file_a_dump(cli):
     Path("noise.bin").write_bytes(Random(0).randbytes(1 << 18))
     Path("blank.ecgs").write_bytes(ERASED * 5000)

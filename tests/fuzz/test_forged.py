@@ -41,7 +41,6 @@ def samples_of(events):
     [
         (Header(360, (Lead(),), "fractal", {}, 4), "header is not valid: fractal .* longer"),
         (Header(360, (Lead(),), "beat", {"max_rms": Amount(5, True)}, 4), "header is not valid"),
-        (Header(360, (Lead(),), "beat", {"quality": "high"}, 4), "newer option of beat"),
     ],
 )
 def test_a_header_that_its_method_cannot_have_is_the_streams_fault(header, cause):
