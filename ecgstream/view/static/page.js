@@ -1,4 +1,5 @@
-// Asks the server for its state and for the stretch in view, and keeps the page up to date.
+// Asks a source for its state and for the stretch in view, and keeps the page up to date. The
+// source is the server, or in the stand-alone page (firmware_sim/wasm/viewer) a decoded file.
 // Text from the recording reaches the page through textContent only.
 
 import * as paper from "./paper.js";
@@ -37,7 +38,15 @@ function setText(element, text) {
 
 // Asking
 
-async function ask(path, query = {}) {
+let ask = null, pollTimer = 0;
+
+// `source(path, query)` answers "state" and "window", as subject.py does. It is asked at once.
+export function watch(source) {
+  ask = source;
+  return poll();
+}
+
+async function askServer(path, query = {}) {
   const answer = await fetch(`${path}?${new URLSearchParams(query)}`);
   if (!answer.ok) throw new Error(await answer.text());
   return answer.json();
@@ -92,12 +101,14 @@ async function poll() {
     connected = false;
   }
   dirty = true;
-  setTimeout(poll, connected && (state.live || !state.finished) ? POLL_MS : 8 * POLL_MS);
+  clearTimeout(pollTimer);
+  pollTimer = setTimeout(poll, connected && (state.live || !state.finished) ? POLL_MS : 8 * POLL_MS);
 }
 
 function begin() {
   [data, overview, fits, following] = [null, null, [], true];
   if (!state.leads) return;
+  if (!state.live) zoom = STANDARD;
   edgeS = state.end_s;
   startS = state.live ? Math.max(state.first_s, edgeS - spanS()) : state.first_s;
   const inVolts = state.leads.some((lead) => lead.unit === "mV");
@@ -181,6 +192,7 @@ function draw() {
     }
     pen.restore();
   });
+  if (data?.annotations) paper.drawAnnotations(pen, now, data.annotations, main.scrollTop + main.clientHeight);
   showLabels(labels);
   drawOverview();
   const gaps = (data?.leads ?? []).flatMap((found) => found.gaps)
@@ -229,7 +241,8 @@ function stateText() {
   if (state?.live && state.finished) return ["ended", ""];
   if (!connected) return ["not connected", "bad"];
   if (!state) return ["connecting", ""];
-  if (!state.live) return [state.finished ? "" : `reading ${Math.floor((100 * state.end_s) / lastS())} %`, ""];
+  const share = state.read_share ?? state.end_s / lastS();
+  if (!state.live) return [state.finished ? "" : `reading ${Math.floor(100 * share)} %`, ""];
   if (state.state === "recording") return following ? ["live", "good"] : ["paused, still recording", ""];
   return [state.state, ["waiting", "ended"].includes(state.state) ? "" : "bad"];
 }
@@ -248,7 +261,7 @@ function showFigures() {
   // A rate from before the signal stopped must not pass for the present one.
   const stale = isFollowing() && kind !== "good";
   for (const [id, value, places, applies] of [
-    ["heart-rate", stale ? null : data?.heart_rate_bpm, 0, true],
+    ["heart-rate", stale ? null : data?.heart_rate_bpm, 0, state.has_heart_rate ?? true],
     ["ratio", state.ratio, 1, state.live || state.method],
     ["bit-rate", state.bit_rate_bps, 0, state.live || state.method],
     ["headroom", state.headroom == null ? null : Math.floor(1000 * state.headroom) / 10, 1, state.live && state.has_original],
@@ -309,6 +322,12 @@ function zoomTo(level, share = 0.5) {
   following = wasFollowing;
 }
 
+// Brings that time into the left part of the paper, at the standard speed.
+export function goTo(timeS) {
+  zoom = STANDARD;
+  moveTo(timeS - spanS() / 4);
+}
+
 const scroll = (screens) => moveTo(startS + screens * spanS());
 const redraw = () => {
   if (data) refit();
@@ -335,9 +354,10 @@ const keys = {
 for (const [id, action] of Object.entries(actions)) $(id).addEventListener("click", action);
 for (const id of ["gain", "original", "error"]) $(id).addEventListener("change", redraw);
 new ResizeObserver(redraw).observe(main);
+main.addEventListener("scroll", () => (dirty ||= Boolean(data?.annotations?.length)));
 
 addEventListener("keydown", (event) => {
-  const taken = event.target.matches(event.key === " " ? "input, select, button" : "#go, select");
+  const taken = event.target.matches(event.key === " " ? "input, select, button, summary" : "#go, select");
   if (taken || event.ctrlKey || event.metaKey || event.altKey || !keys[event.key]) return;
   event.preventDefault();
   keys[event.key]();
@@ -388,5 +408,5 @@ onDrag($("overview"), (down) => {
   return go;
 });
 
-poll();
+if ("served" in document.body.dataset) watch(askServer);
 requestAnimationFrame(frame);

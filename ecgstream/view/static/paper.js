@@ -4,7 +4,9 @@ export const PX_PER_MM = 4;
 export const SQUARE_PX = 5 * PX_PER_MM;
 // The paper before the trace, which holds the calibration pulse.
 export const LEAD_IN_PX = 2 * SQUARE_PX;
-export const INK = { trace: "#14171a", band: "#4d565f", original: "#3d8bea", error: "#9a4a00" };
+export const INK = {
+  trace: "#14171a", band: "#4d565f", original: "#3d8bea", error: "#9a4a00", annotation: "#7b3fc4",
+};
 const FONT = "12px system-ui, sans-serif";
 const MOST_CANVAS_PX = 16000;
 const TICKS_S = [0.2, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 86400];
@@ -108,6 +110,24 @@ export function drawGaps(pen, view, gaps, top, height, labelled) {
       pen.fillText(cause, x, y + 4);
     }
     pen.restore();
+  }
+}
+
+// Each is [timeS, label], in order of time. A label that would cover the one before is left out.
+export function drawAnnotations(pen, view, annotations, bottom) {
+  let freeX = view.left;
+  for (const [timeS, label] of annotations) {
+    const x = Math.round(xOf(view, timeS));
+    if (x < view.left || x > view.left + view.width) continue;
+    pen.fillStyle = INK.annotation;
+    pen.fillRect(x, bottom - 7, 1, 7);
+    if (x < freeX) continue;
+    const width = pen.measureText(label).width, left = x - Math.min(width / 2, 4);
+    pen.fillStyle = "#ffffffd9";
+    pen.fillRect(left - 2, bottom - 23, width + 4, 16);
+    pen.fillStyle = INK.annotation;
+    pen.fillText(label, left + width / 2, bottom - 11);
+    freeX = left + width + 10;
   }
 }
 
