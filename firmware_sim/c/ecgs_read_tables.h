@@ -9,6 +9,11 @@ static const char *const METHOD_NAMES[] = {
     "single-cycle", "wavelet-rle", "spiht"
 };
 
+static const uint16_t PALETTE_MODELS[] = {
+    20000, 58000, 12000, 45000, 64500, 62000, 56000, 36000, 52000, 26000, 46000, 14000, 24000, 1500,
+    14000, 18000, 24000, 28000, 32000, 32000, 50000, 43000, 38000, 35500, 33500
+};
+
 /* Row k of 256 holds the CRC remainder of each byte followed by k zero bytes. */
 static const uint32_t CRC_SLICES[] = {
     0x00000000, 0x77073096, 0xee0e612c, 0x990951ba, 0x076dc419, 0x706af48f, 0xe963a535, 0x9e6495a3,

@@ -150,6 +150,7 @@ def decoder_header_text() -> str:
             "/* Written by `python -m firmware_sim.c_tables`. Do not edit. */\n"
             "#ifndef ECGS_READ_TABLES_H\n#define ECGS_READ_TABLES_H\n\n#include <stdint.h>\n",
             _array("char *const", "METHOD_NAMES", [f'"{names[i]}"' for i in range(len(names))]),
+            _array("uint16_t", "PALETTE_MODELS", tables.PALETTE_MODELS),
             "/* Row k of 256 holds the CRC remainder of each byte followed by k zero bytes. */",
             _array("uint32_t", "CRC_SLICES", slices),
             "#endif\n",
