@@ -5,6 +5,7 @@
 enum { INBOX_WRITTEN_EXPONENT = 7, INBOX_MOST_LEADS = 64, INBOX_MOST_SEGMENT_SAMPLES = 1 << 20 };
 enum { INBOX_NAME = 1, INBOX_GAIN = 2, INBOX_BASELINE = 4, INBOX_UNIT = 8 };
 enum { INBOX_BITS = 16, INBOX_RATE_MULTIPLE = 32, INBOX_LEAD_FIELDS = 63 };
+enum { INBOX_BEAT = 0, INBOX_PALETTES = 1 << 7 };
 
 static void inbox_skip_number(BoxFields *fields) {
     if (ecgs_box_uint(fields) % 8 == INBOX_WRITTEN_EXPONENT) ecgs_box_uint(fields);
@@ -28,11 +29,13 @@ static void inbox_skip_lead(BoxFields *fields) {
 }
 
 bool ecgs_inbox_read_header(BoxFields *fields, InboxHeader *header, uint64_t *segment) {
-    ecgs_box_uint(fields); /* the method */
+    uint64_t method = ecgs_box_uint(fields), options = ecgs_box_uint(fields);
+    /* This bit has no value and belongs to one restart group, so the header's CRC leaves it out. */
+    if (method == INBOX_BEAT) options &= ~(uint64_t)INBOX_PALETTES;
+    fields->crc = (uint32_t)(method << 24 ^ options);
     /* An option is a number or a place in a list. No list is longer than seven, so a place reads
      * as a number with no exponent, and the methods need not be known. */
-    for (uint64_t options = ecgs_box_uint(fields); options; options &= options - 1)
-        inbox_skip_number(fields);
+    for (; options; options &= options - 1) inbox_skip_number(fields);
     inbox_skip_number(fields); /* the rate */
     uint64_t samples = ecgs_box_uint(fields), shape = ecgs_box_uint(fields);
     if (samples < 1 || samples > INBOX_MOST_SEGMENT_SAMPLES || shape / 4 >= INBOX_MOST_LEADS)

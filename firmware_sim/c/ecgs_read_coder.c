@@ -16,8 +16,16 @@ bool ecgs_get_flag(Stream *s, int model) {
 
 uint32_t ecgs_get_plain(Stream *s, int count) { return next_plain(s, &s->coder, count); }
 
+APART int32_t get_magnitude(Stream *s, int table, int64_t expected_q10) {
+    return next_wide_magnitude(s, &s->coder, table, expected_q10);
+}
+
 int32_t ecgs_get_unsigned(Stream *s, int table, int32_t expected_q10) {
-    return next_magnitude(s, &s->coder, table, expected_q10, 0);
+    return get_magnitude(s, table, expected_q10);
+}
+
+int32_t ecgs_get_distance(Stream *s, int64_t expected_q10) {
+    return get_magnitude(s, SETTINGS, expected_q10);
 }
 
 int32_t ecgs_get_signed(Stream *s, int table, int32_t expected_q10) {

@@ -11,6 +11,8 @@ uint32_t ecgs_get_plain(Stream *s, int count);
 int32_t ecgs_get_unsigned(Stream *s, int table, int32_t expected_q10);
 int32_t ecgs_get_signed(Stream *s, int table, int32_t expected_q10);
 int32_t ecgs_get_large(Stream *s);
+/* A magnitude from the table of settings, whose expected size may pass 32 bits. */
+int32_t ecgs_get_distance(Stream *s, int64_t expected_q10);
 
 /* Whether nothing was out of range, and every byte had a use. */
 INLINE bool code_is_sound(const Stream *s) { return !s->failed && s->coder.at >= s->room; }
@@ -78,6 +80,12 @@ INLINE int32_t next_magnitude(const Stream *s, Coder *coder, int table, int32_t 
         size += min64(BIT64(bits) + next_plain(s, coder, bits) - 1, MAX_MAGNITUDE);
     }
     return (int32_t)min64(size << plain_bits | next_plain(s, coder, plain_bits), MAX_MAGNITUDE);
+}
+
+INLINE int32_t next_wide_magnitude(const Stream *s, Coder *coder, int table, int64_t expected_q10) {
+    int excess = 0;
+    while (expected_q10 > INT32_MAX) expected_q10 >>= 1, excess++;
+    return next_magnitude(s, coder, table, (int32_t)expected_q10, excess);
 }
 
 /* Gives a size its sign, with no branch on either: a sign cannot be predicted. */

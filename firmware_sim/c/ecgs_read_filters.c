@@ -5,6 +5,7 @@
 #ifndef ECGS_NO_DECODER
 #include "ecgs_read_coder.h"
 #include "ecgs_read_lanes.h"
+#include "ecgs_read_palette.h"
 
 /* A lead's state, held apart from it so that it can stay in registers. */
 typedef struct {
@@ -114,14 +115,37 @@ INLINE void make_guess(bool avx2, const Filters *f, const Place *place, Lead *le
     set_first_lane(avx2, &g->inputs, g->first_q4);
 }
 
-/* The error of a guess, in steps of `unit`. */
-INLINE int32_t next_units(Stream *s, Coder *coder, int64_t spread_q8, int32_t unit) {
-    int64_t expected_q10 = unit > 1 ? ecgs_floor_div(4 * spread_q8, unit) : 4 * spread_q8;
-    int excess = 0;
-    while (expected_q10 > INT32_MAX) expected_q10 >>= 1, excess++;
-    int32_t size = next_magnitude(s, coder, SAMPLES, (int32_t)expected_q10, excess);
+/* A sample, by its error in steps of `unit`. `unchanged` is what it would be with no change. */
+INLINE int64_t next_by_units(Stream *s, Coder *coder, int64_t unchanged, const Guess *g,
+                             int32_t unit) {
+    int64_t expected_q10 = unit > 1 ? ecgs_floor_div(4 * g->spread_q8, unit) : 4 * g->spread_q8;
+    int32_t size = next_wide_magnitude(s, coder, SAMPLES, expected_q10);
     if (size == MAX_MAGNITUDE) s->failed = true; /* it may have been cut short */
-    return next_sign(s, coder, size);
+    int64_t error = (int64_t)next_sign(s, coder, size) * unit;
+    return rarely_clamped(unchanged + error + ((g->mixed_q4 + 8) >> 4), SAMPLE_MIN, SAMPLE_MAX);
+}
+
+/* The same by its error in ranks, which more likely lies on the side that the guess leans to. */
+INLINE int64_t next_by_ranks(Stream *s, Coder *coder, int64_t unchanged, const Guess *g,
+                             const Palette *palette) {
+    int64_t guess_q4 =
+        rarely_clamped(16 * unchanged + g->mixed_q4, 16 * SAMPLE_MIN, 16 * SAMPLE_MAX);
+    int32_t rank = nearest_rank(palette, (int32_t)(guess_q4 >> 3));
+    int64_t lean_q8 = 16 * (guess_q4 - 16 * level_at(palette, rank));
+    int32_t size =
+        next_wide_magnitude(s, coder, SAMPLES, in_ranks(palette, rank, 4 * g->spread_q8));
+    if (size) {
+        /* With a one below each, neither is zero. */
+        int octaves =
+            length_of(2 * (uint64_t)g->spread_q8 + 1) - length_of(2 * (uint64_t)abs64(lean_q8) + 1);
+        uint16_t *model = s->models + FAR_SIDE + clamp32(octaves, 0, SIDES - 1);
+        int32_t down = -(next_even_bit(s, coder, model, NUMBER_RATE) != (lean_q8 < 0));
+        rank += (size ^ down) - down;
+    }
+    int64_t sample = level_at(palette, rank);
+    if (is_sample(sample)) return sample;
+    s->failed = true;
+    return 0;
 }
 
 /* The gain of a normalised LMS step. The energy counts only by its length in bits. */
@@ -161,7 +185,8 @@ INLINE void pass_sample(bool avx2, Filters *f, Place *place, const Guess *g, int
                    16 * change - g->first_q4, size_q4);
 }
 
-INLINE void get_samples(bool avx2, Pieces *p, Lead *lead, Stretch stretch, int32_t unit) {
+INLINE void get_samples(bool avx2, Pieces *p, Lead *lead, const Palette *palette, Stretch stretch,
+                        int32_t unit) {
     Stream *s = &p->stream;
     Coder coder = s->coder;
     Place place = first_place(s, lead, stretch);
@@ -172,9 +197,8 @@ INLINE void get_samples(bool avx2, Pieces *p, Lead *lead, Stretch stretch, int32
         Guess guess;
         make_guess(avx2, &f, &place, lead, &guess);
         int64_t expected = samples[i] + f.level;
-        int64_t error = (int64_t)next_units(s, &coder, guess.spread_q8, unit) * unit;
-        int64_t sample =
-            rarely_clamped(expected + error + ((guess.mixed_q4 + 8) >> 4), SAMPLE_MIN, SAMPLE_MAX);
+        int64_t sample = palette ? next_by_ranks(s, &coder, expected, &guess, palette)
+                                 : next_by_units(s, &coder, expected, &guess, unit);
         int32_t change = rarely_within(sample - expected, MAX_CHANGE);
         f.level += sample - expected;
         samples[i] = (int32_t)sample;
@@ -187,23 +211,26 @@ INLINE void get_samples(bool avx2, Pieces *p, Lead *lead, Stretch stretch, int32
 
 #ifdef MAY_HAVE_AVX2
 FOR_AVX2 __attribute__((flatten)) static void get_samples_avx2(Pieces *p, Lead *lead,
+                                                               const Palette *palette,
                                                                Stretch stretch) {
     /* Lossless coding gets a loop of its own, which has no division. */
-    if (lead->tolerance)
-        get_samples(true, p, lead, stretch, 2 * lead->tolerance + 1);
+    if (palette)
+        get_samples(true, p, lead, palette, stretch, 1);
+    else if (lead->tolerance)
+        get_samples(true, p, lead, NULL, stretch, 2 * lead->tolerance + 1);
     else
-        get_samples(true, p, lead, stretch, 1);
+        get_samples(true, p, lead, NULL, stretch, 1);
 }
 #endif
 
-void ecgs_get_stretch(Pieces *p, Lead *lead, Stretch stretch) {
+void ecgs_get_stretch(Pieces *p, Lead *lead, const Palette *palette, Stretch stretch) {
     if (stretch.first == stretch.stop) return;
 #ifdef MAY_HAVE_AVX2
     if (p->stream.has_avx2) {
-        get_samples_avx2(p, lead, stretch);
+        get_samples_avx2(p, lead, palette, stretch);
         return;
     }
 #endif
-    get_samples(false, p, lead, stretch, 2 * lead->tolerance + 1);
+    get_samples(false, p, lead, palette, stretch, 2 * lead->tolerance + 1);
 }
 #endif

@@ -5,7 +5,8 @@
 #include "ecgs_read_state.h"
 #include "ecgs_stretches.h"
 
-/* The lead's row holds what its links predict, and each decoded sample takes its place. */
-void ecgs_get_stretch(Pieces *p, Lead *lead, Stretch stretch);
+/* The lead's row holds what its links predict, and each decoded sample takes its place.
+ * `palette` is NULL if it has none. */
+void ecgs_get_stretch(Pieces *p, Lead *lead, const Palette *palette, Stretch stretch);
 
 #endif

@@ -5,6 +5,7 @@
 #include "ecgs_hum.h"
 #include "ecgs_limits.h"
 #include "ecgs_read_bytes.h"
+#include "ecgs_read_state.h"
 #include "ecgs_read_texts.h"
 
 /* The options of `beat`, by their bits. */
@@ -16,6 +17,7 @@ enum {
     BIT_RATE_BIT,
     PRIORITY_BIT,
     WAVE_BIT,
+    PALETTE_BIT, /* it has no value, and belongs to the restart group */
     OPTION_BITS
 };
 /* The same for the fields of a lead. */
@@ -33,11 +35,35 @@ bool ecgs_open_extent(Extent *extent, const ecgs_header *header) {
         header->segment_samples > MAX_LEAD_SEGMENT_SAMPLES)
         return false;
     *extent = (Extent){.fs = ecgs_binary_rate(header->fs),
-                       .segment_samples = (int32_t)header->segment_samples};
+                       .segment_samples = (int32_t)header->segment_samples,
+                       .has_lists = true};
     return true;
 }
 
-bool ecgs_extend(Extent *extent, uint32_t multiple) {
+/* Its size, cut to so few digits that a product of two fits. */
+static ecgs_number shortened(ecgs_number number) {
+    for (; number.digits > INT32_MAX || number.digits < -INT32_MAX; number.exponent++)
+        number.digits = ecgs_floor_div(number.digits, 10) + (number.digits < 0);
+    return (ecgs_number){abs64(number.digits), ecgs_clamp(number.exponent, INT16_MAX)};
+}
+
+static bool may_be_below_a_count(ecgs_header_bound bound, const ecgs_header_lead *lead) {
+    ecgs_number counts = shortened(bound.value), gain = shortened(lead->gain);
+    if (bound.unit == ECGS_MICROVOLTS)
+        counts = (ecgs_number){counts.digits * gain.digits,
+                               counts.exponent + gain.exponent + ecgs_microvolt_power(lead->unit)};
+    return bound.unit != ECGS_NO_BOUND && ecgs_compare_size(counts, 0) < 0;
+}
+
+/* An encoder seeks palettes only if the bounds leave every sample of every lead as it is. */
+static bool may_be_exact(const ecgs_header *h, const ecgs_header_lead *lead) {
+    return !(h->max_rms.unit || h->max_error.unit || h->max_wave_error.unit || h->has_max_prdn) ||
+           may_be_below_a_count(h->max_error, lead) ||
+           may_be_below_a_count(h->max_wave_error, lead);
+}
+
+bool ecgs_extend(Extent *extent, const ecgs_header *header, const ecgs_header_lead *lead) {
+    uint32_t multiple = lead->rate_multiple;
     int64_t length = extent->segment_samples;
     if (multiple < 1 || multiple > MAX_RATE_MULTIPLE ||
         length * multiple > MAX_LEAD_SEGMENT_SAMPLES)
@@ -46,6 +72,8 @@ bool ecgs_extend(Extent *extent, uint32_t multiple) {
         ecgs_hum_blocks((int32_t)(length * multiple), ecgs_whole_rate(extent->fs, multiple));
     extent->hum_blocks = max32(extent->hum_blocks, blocks);
     extent->fastest = max32(extent->fastest, (int32_t)multiple);
+    extent->levels += list_room((int32_t)(length * multiple));
+    extent->has_lists &= may_be_exact(header, lead);
     extent->multiples += (int32_t)multiple;
     return ++extent->lead_count <= MAX_LEADS && length * extent->multiples <= MAX_SEGMENT_SAMPLES;
 }
@@ -103,7 +131,7 @@ static bool lead_is_valid(const ecgs_header *h, const ecgs_header_lead *lead) {
     return ecgs_text_fits(lead->name) && ecgs_text_fits(lead->unit) &&
            ecgs_compare_size(lead->gain, CALIBRATION_POWER) < 0 &&
            ecgs_compare_size(lead->baseline, CALIBRATION_POWER) < 0 &&
-           (!needs_volts || (lead->gain.digits && ecgs_unit_is_voltage(lead->unit)));
+           (!needs_volts || (lead->gain.digits && ecgs_microvolt_power(lead->unit) != NO_VOLTAGE));
 }
 
 /* What follows the options. Says whether it is valid. */
@@ -118,7 +146,7 @@ static bool read_sampling(Fields *f, ecgs_header *h, ecgs_header_lead *leads, Ex
     ecgs_header_lead lead = {.name = {"", 0}, .unit = {"", 0}, .rate_multiple = 1};
     for (uint32_t i = 0; i < h->lead_count; i++) {
         read_lead(f, &lead);
-        if (!lead_is_valid(h, &lead) || !ecgs_extend(extent, lead.rate_multiple)) return false;
+        if (!lead_is_valid(h, &lead) || !ecgs_extend(extent, h, &lead)) return false;
         if (leads) leads[i] = lead;
     }
     extent->header_bytes = f->at;
@@ -136,12 +164,27 @@ Fault ecgs_read_header(Fields *f, ecgs_header *header, ecgs_header_lead *leads, 
     *header = (ecgs_header){.leads = leads};
     read_options(f, present, header);
     if (!read_sampling(f, header, leads, extent)) return (Fault){INVALID_HEADER, 0};
+    extent->has_lists |= present >> PALETTE_BIT & 1;
     return (Fault){header->lead_count > MOST_LEADS ? MORE_LEADS : NO_FAULT, 0};
 }
 
+/* Reads the bits of the options, and fails unless the version and the method are ours. */
+static uint64_t read_opening(Fields *f) {
+    if (ecgs_field_uint(f, ANY_UINT) != RESTART_RECORD) f->failed = true;
+    if (ecgs_field_uint(f, ANY_UINT) != METHOD_NUMBER) f->failed = true;
+    return ecgs_field_uint(f, ANY_UINT);
+}
+
+bool ecgs_announces_palettes(Fields f) { return read_opening(&f) >> PALETTE_BIT & 1; }
+
 bool ecgs_skip_same_header(Fields *f, const uint8_t *known, size_t size) {
-    if (f->size < size || !same_bytes(f->bytes, known, size)) return false;
-    f->at = size;
+    Fields old = {known, size, 0, false}, now = *f;
+    uint64_t changed = read_opening(&old) ^ read_opening(&now);
+    size -= old.at;
+    if (now.failed || changed & ~((uint64_t)1 << PALETTE_BIT) || now.size - now.at < size ||
+        !same_bytes(now.bytes + now.at, known + old.at, size))
+        return false;
+    f->at = now.at + size;
     return true;
 }
 #endif

@@ -27,8 +27,18 @@ static void size_stream(Pieces *p, const Extent *extent) {
     s->max_beats = s->span ? s->longest * MAX_BEATS_PER_S / s->rate + SPARE_BEATS : 0;
 }
 
-/* TRANSFORM's rows, and PREDICTIVE's spreads in their place: a change of mode forgets both. */
-static void take_rows(Arena *arena, Stream *s) {
+/* The arrays that have one part for each lead. */
+typedef struct {
+    ecgs_header_lead *described;
+    int16_t *templates;
+    int32_t (*hum)[2];
+    int32_t *samples;
+    int32_t *levels;
+    uint16_t *buckets; /* which they share */
+} LeadArrays;
+
+/* TRANSFORM's rows, and in their place what the other modes keep: a change of mode forgets all. */
+static void take_rows(Arena *arena, Stream *s, const Extent *extent, LeadArrays *arrays) {
     size_t start = arena->used;
     int32_t row = max32(s->longest, s->span);
     s->signal = take(arena, row, sizeof(int32_t));
@@ -39,31 +49,29 @@ static void take_rows(Arena *arena, Stream *s) {
     size_t end = arena->used;
     if (!HAS_RED_ZONES) arena->used = start; /* with them, each array needs its own */
     s->spreads = take(arena, s->lead_count * SLOTS * s->width, sizeof(int16_t));
+    if (extent->has_lists) {
+        arrays->levels = take(arena, extent->levels, sizeof(int32_t));
+        arrays->buckets =
+            take(arena, (1 << bucket_bits(list_room(s->longest))) + 1, sizeof(uint16_t));
+    }
     arena->used = MAX(arena->used, end);
 }
-
-/* The arrays that have one part for each lead. */
-typedef struct {
-    ecgs_header_lead *described;
-    int16_t *templates;
-    int32_t (*hum)[2];
-    int32_t *samples;
-} LeadArrays;
 
 static LeadArrays take_stream(Arena *arena, Pieces *p, const Extent *extent,
                               uint8_t **header_bytes) {
     Stream *s = &p->stream;
     int32_t leads = extent->lead_count;
-    LeadArrays arrays;
+    LeadArrays arrays = {0};
     size_stream(p, extent);
     *header_bytes = take(arena, (int32_t)extent->header_bytes, 1);
     s->leads = take(arena, leads, sizeof(Lead));
     s->track = take(arena, 1, sizeof(Track));
-    s->models = take(arena, MODEL_COUNT, sizeof(uint16_t));
+    s->models = take(arena, extent->has_lists ? ALL_MODEL_COUNT : MODEL_COUNT, sizeof(uint16_t));
     s->beats = take(arena, max32(s->max_beats, 1), sizeof(Beat));
     p->channels = take(arena, leads, sizeof(Channel));
     p->samples = take(arena, leads, sizeof(int32_t *));
-    take_rows(arena, s);
+    p->palettes = take(arena, extent->has_lists ? leads : 0, sizeof(Palette));
+    take_rows(arena, s, extent, &arrays);
     arrays.described = take(arena, leads, sizeof(ecgs_header_lead));
     arrays.templates = take(arena, max32(leads * SLOTS * s->width, 1), sizeof(int16_t));
     arrays.hum = take(arena, leads * (extent->hum_blocks + 1), sizeof *arrays.hum);
@@ -100,14 +108,20 @@ static void place_leads(Decoder *d, LeadArrays arrays) {
         p->channels[i].multiple = (int32_t)arrays.described[i].rate_multiple;
         p->channels[i].rate = ecgs_whole_rate(d->extent.fs, arrays.described[i].rate_multiple);
         p->samples[i] = arrays.samples;
-        arrays.samples += d->extent.segment_samples * p->channels[i].multiple;
+        int32_t length = d->extent.segment_samples * p->channels[i].multiple;
+        arrays.samples += length;
+        if (!p->palettes) continue;
+        p->palettes[i].levels = arrays.levels;
+        p->palettes[i].buckets = arrays.buckets;
+        p->palettes[i].room = list_room(length);
+        arrays.levels += p->palettes[i].room;
     }
 }
 
 static LeadArrays take_all(Decoder *d) {
     Arena arena = {(uint8_t *)d, 0};
     History *h = &d->history;
-    LeadArrays arrays = {NULL, NULL, NULL, NULL};
+    LeadArrays arrays = {0};
     open_arena(d, d->size);
     h->restarts.memos = take_history(&arena, h->restarts.room);
     h->losses.memos = h->restarts.memos + h->restarts.room;

@@ -62,7 +62,7 @@ size_t ecgs_memory_for(const Extent *extent, uint32_t history, size_t frame_byte
 size_t ecgs_usual_frame_bytes(const Extent *extent);
 /* Points the decoder at its arrays, without changing what they hold. */
 void ecgs_place_arrays(Decoder *d);
-/* Makes the arrays those of the stream whose first frame is at hand, and keeps that frame. */
+/* Makes the arrays those of the stream whose restart point is at hand, and keeps that frame. */
 void ecgs_place_stream(Decoder *d, const Extent *extent);
 
 #endif

@@ -5,6 +5,7 @@
 #include "ecgs_read_beats.h"
 #include "ecgs_read_filters.h"
 #include "ecgs_read_links.h"
+#include "ecgs_read_palette.h"
 #include "ecgs_symbols.h"
 
 /* Reads what comes before a piece's samples, and leaves what its links predict in their place. */
@@ -16,6 +17,7 @@ static void get_settings(Pieces *p, Lead *lead) {
         lead->level = unzigzag32((uint32_t)ecgs_get_large(s));
         p->channels[lead->index].mean_q4 = 16 * (int64_t)lead->level;
     }
+    if (p->has_palettes) ecgs_get_palette(p, lead);
     clear(p->samples[lead->index], lead->count);
     ecgs_add_linked(p, lead, DECODED, p->samples[lead->index]);
 }
@@ -23,15 +25,16 @@ static void get_settings(Pieces *p, Lead *lead) {
 static void get_predicted(Pieces *p, Lead *lead) {
     int32_t beat_count = lead->tracked ? p->stream.track->beat_count : 0, at = 0;
     get_settings(p, lead);
+    const Palette *palette = ecgs_open_palette(p, lead);
     for (int32_t i = 0; i < beat_count; i++) {
         Stretch beat = ecgs_beat_stretch(&p->stream, lead, i, at);
         if (beat.first >= beat.stop) continue;
 
-        ecgs_get_stretch(p, lead, between_beats(at, beat.first));
-        ecgs_get_stretch(p, lead, beat);
+        ecgs_get_stretch(p, lead, palette, between_beats(at, beat.first));
+        ecgs_get_stretch(p, lead, palette, beat);
         at = beat.stop;
     }
-    ecgs_get_stretch(p, lead, between_beats(at, lead->count));
+    ecgs_get_stretch(p, lead, palette, between_beats(at, lead->count));
     lead->started = true;
 }
 

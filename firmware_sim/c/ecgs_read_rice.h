@@ -4,7 +4,8 @@
 
 #include "ecgs_read_state.h"
 
-/* Decodes the pieces from the payload after its first byte, and says whether it was sound. */
-bool ecgs_get_rice(Pieces *p, const uint8_t *bytes, int32_t size);
+/* Decodes the pieces from the payload after its first byte, and says whether it was sound.
+ * It overwrites the check that follows the payload. */
+bool ecgs_get_rice(Pieces *p, uint8_t *bytes, int32_t size);
 
 #endif

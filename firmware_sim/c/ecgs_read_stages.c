@@ -134,8 +134,9 @@ static ecgs_result judge_frame(Decoder *d, ecgs_event *event) {
     return size && check == d->crc ? judge_standalone(d, event) : pass_over(d);
 }
 
-static ecgs_result open_stream(Decoder *d, ecgs_event *event) {
-    if (d->is_open) return ecgs_end_stream(d, event, false);
+/* Lays the memory out for the restart point at hand. If it cannot, it asks once and then refuses.
+ */
+static ecgs_result make_room(Decoder *d, ecgs_event *event) {
     Fields f = body_from(d, 0);
     ecgs_header header;
     Extent extent;
@@ -151,6 +152,13 @@ static ecgs_result open_stream(Decoder *d, ecgs_event *event) {
     if (d->size < ecgs_memory_for(&extent, history, d->frame.size))
         return refuse(d, (Fault){TOO_LITTLE_MEMORY, wanted});
     ecgs_place_stream(d, &extent);
+    return ECGS_NEED_BYTES;
+}
+
+static ecgs_result open_stream(Decoder *d, ecgs_event *event) {
+    if (d->is_open) return ecgs_end_stream(d, event, false);
+    ecgs_result result = make_room(d, event);
+    if (result || d->stage == REFUSING) return result;
     ecgs_clear_history(&d->history);
     d->position = d->records = 0;
     d->is_open = true;
@@ -159,6 +167,9 @@ static ecgs_result open_stream(Decoder *d, ecgs_event *event) {
 }
 
 static ecgs_result resume_stream(Decoder *d, ecgs_event *event) {
+    d->pieces.has_palettes = ecgs_announces_palettes(body_from(d, 0));
+    /* No encoder of ours gives a lossy stream palettes, but the format allows it. */
+    if (d->pieces.has_palettes && !d->extent.has_lists) return make_room(d, event);
     ecgs_remember(&d->history.restarts, d->target, d->crc);
     d->stage = DECODING;
     return lose_until(d, event, d->target);

@@ -43,18 +43,20 @@ static bool is_blank(int32_t c) {
            c == 0x205F || c == 0x3000;
 }
 
-static bool is_volt_prefix(int32_t c) {
-    return (c | 0x20) == 'n' || (c | 0x20) == 'u' || (c | 0x20) == 'm' || c == MICRO ||
-           c == CAPITAL_MU || c == SMALL_MU;
+/* The power of ten by which a prefix makes a unit smaller, or 0 if it is none. */
+static int prefix_power(int32_t c) {
+    if ((c | 0x20) == 'u' || c == MICRO || c == CAPITAL_MU || c == SMALL_MU) return 6;
+    return (c | 0x20) == 'n' ? 9 : (c | 0x20) == 'm' ? 3 : 0;
 }
 
-bool ecgs_unit_is_voltage(ecgs_text unit) {
+int ecgs_microvolt_power(ecgs_text unit) {
     size_t at = 0;
     int32_t c = ' ';
     while (at < unit.size && is_blank(c)) c = next_character(unit, &at);
-    if (at < unit.size && is_volt_prefix(c)) c = next_character(unit, &at);
+    int power = prefix_power(c);
+    if (at < unit.size && power) c = next_character(unit, &at);
     bool voltage = (c | 0x20) == 'v';
     while (at < unit.size) voltage &= is_blank(next_character(unit, &at));
-    return voltage;
+    return voltage ? power - 6 : NO_VOLTAGE;
 }
 #endif

@@ -7,6 +7,8 @@
 
 /* Whether it keeps the limit when each stretch that is not UTF-8 has become U+FFFD. */
 bool ecgs_text_fits(ecgs_text text);
-bool ecgs_unit_is_voltage(ecgs_text unit);
+/* How many of this unit a microvolt is, as a power of ten. */
+enum { NO_VOLTAGE = 1 };
+int ecgs_microvolt_power(ecgs_text unit);
 
 #endif

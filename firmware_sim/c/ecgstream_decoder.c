@@ -40,11 +40,12 @@ size_t ecgs_decoder_size(const ecgs_header *header, uint32_t history) {
         return 0;
     extent.header_bytes = HEADER_FIELD_BYTES;
     for (uint32_t i = 0; i < header->lead_count; i++) {
-        const ecgs_header_lead *lead = header->leads ? &header->leads[i] : NULL;
-        if (!ecgs_extend(&extent, lead ? lead->rate_multiple : 1)) return 0;
-        if (lead && MAX(lead->name.size, lead->unit.size) > MAX_TEXT_BYTES) return 0;
-        extent.header_bytes +=
-            LEAD_FIELD_BYTES + (lead ? lead->name.size + lead->unit.size : SHORT_TEXT_BYTES);
+        const ecgs_header_lead usual = {.name.size = SHORT_TEXT_BYTES, .rate_multiple = 1};
+        const ecgs_header_lead *lead = header->leads ? &header->leads[i] : &usual;
+        if (MAX(lead->name.size, lead->unit.size) > MAX_TEXT_BYTES ||
+            !ecgs_extend(&extent, header, lead))
+            return 0;
+        extent.header_bytes += LEAD_FIELD_BYTES + lead->name.size + lead->unit.size;
     }
     return ecgs_memory_for(&extent, history, ecgs_usual_frame_bytes(&extent));
 }

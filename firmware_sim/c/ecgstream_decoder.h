@@ -130,7 +130,8 @@ typedef struct {
 typedef struct ecgs_decoder ecgs_decoder;
 
 /* The bytes of memory for streams with this header, of which it reads fs, segment_samples,
- * lead_count and leads. `leads` may be NULL if all are at the base rate and have short names.
+ * lead_count, leads and the bounds. `leads` may be NULL if all are at the base rate and have short
+ * names. A stream takes less if its bounds show that it is lossy.
  * With no header, it is the least that a decoder can start with.
  * It is 0 if the header is beyond the format's limits, or `history` is not from 1 to 4096. */
 size_t ecgs_decoder_size(const ecgs_header *header, uint32_t history);

@@ -25,6 +25,7 @@ from tests.c_link.ends import (
     CSender,
 )
 from tests.c_link.rig import Link, encoder, hazards, outage, run, signal, wires
+from tests.fuzz import forge
 
 VECTORS = sorted((Path(__file__).parents[1] / "conformance" / "vectors").glob("*.ecgs"))
 
@@ -55,6 +56,16 @@ def test_every_conformance_vector_passes_both_ends(library):
             assert all(segment in segments_of(file) for segment in segments_of(data)), path.name
         else:
             assert file == data, path.name
+
+
+def test_restart_groups_with_and_without_palettes_are_one_stream(library):
+    groups = [forge.bodies(forge.SMALL, [forge.FLAT], None, n, n % 2 == 1) for n in range(4)]
+    sent = [forge.standalone(bodies[0]) for bodies in groups]
+    receiver = CReceiver(library, 1 << 16)
+    receiver.hear(frames.PREAMBLE + b"".join(sent[n] for n in (0, 1, 1, 2, 3)), 0)
+    receiver.finish()
+    [file] = receiver.files
+    assert segments_of(file) == segments_of(frames.PREAMBLE + b"".join(sent))
 
 
 def test_no_option_is_a_list_too_long_to_be_skipped_as_a_number():

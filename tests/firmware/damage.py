@@ -9,6 +9,7 @@ import numpy as np
 import ecgstream
 from ecgstream import Lead, Recording
 from ecgstream.errors import FormatError
+from ecgstream.limits import SAMPLE_MIN
 from ecgstream.model.gaps import GapCause, mark
 from ecgstream.stream.fields import Fields, pack_number, pack_uint
 from ecgstream.stream.frames import PREAMBLE, RESTART, pack_flags
@@ -25,6 +26,8 @@ _SETTINGS = (
     {"max_rms": 4, "max_error": 9},
     {"max_rms": 5, "max_error": 20, "max_wave_error": 3},
 )
+# A whole factor gives a palette by that factor, and any other a list of levels.
+_STRETCHES = (64, 71.3)
 # The rate, the samples in a segment, and each lead's multiple of both.
 _SHAPES = ((64, 24, (1,)), (128, 48, (1,)), (64, 12, (1, 1, 1)), (64, 8, (2, 1, 2)), (25, 8, (1,)))
 _NUMBERS = (0, -1, 1e-6, 9e-7, 64.1, 100, 100.5, 1e9, 1.1e9, 9e37, 1e38, 1e300, 1e-300)
@@ -39,7 +42,7 @@ _MOST_SAMPLES = 1 << 16
 
 @cache
 def small_streams():
-    """Every mode in segments so short that one takes microseconds, with beats, hum and gaps."""
+    """Every mode in segments so short that one takes microseconds, with all that it can hold."""
     streams = []
     for fs, size, multiples in _SHAPES:
         signals = []
@@ -56,6 +59,13 @@ def small_streams():
             ecgstream.encode(recording, segment_s=size / fs, restart_s=2, **options)
             for options in _SETTINGS
         ]
+        for stretch in _STRETCHES:
+            stretched = [np.where(s < SAMPLE_MIN, s, s // 8 * stretch) for s in signals]
+            recording = Recording._of([s.astype(np.int32) for s in stretched], fs, leads)
+            streams[:0] = [
+                ecgstream.encode(recording, segment_s=2 * size / fs, restart_s=2, effort=effort)
+                for effort in ("default", "fast")
+            ]
     return streams
 
 
@@ -128,7 +138,11 @@ def forged(seed):
         [pack_flags(header, frame.length, frame.runs, frame.notes), frame.payload]
         for frame in frames[first : first + rng.randint(1, 6)]
     ]
-    head, victim = pack_header(header) + pack_uint(rng.randrange(2)), rng.choice(bodies)
+    has_palettes = frames[first].has_palettes != (rng.randrange(16) == 0)
+    head, victim = (
+        pack_header(header, has_palettes) + pack_uint(rng.randrange(2)),
+        rng.choice(bodies),
+    )
     match rng.randrange(8):
         case 0 | 1:
             head = forge.mutated(head, rng, _FIELDS)

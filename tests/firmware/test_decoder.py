@@ -170,6 +170,43 @@ def test_the_memory_for_a_header_holds_any_signal(library):
         assert by_c(library, [data], memory_bytes=size, history=8) == by_python(data)
 
 
+def turning_to_levels(**options):
+    """A stream whose first restart group has no palettes, and whose later ones have lists."""
+    signal = synthetic_ecg(12, 360, 2)
+    signal[1440:] = signal[1440:] // 4 * 7.3
+    recording = Recording(signal, 360, [Lead(gain=200, unit="mV")] * 2)
+    data = ecgstream.encode(recording, segment_s=2, restart_s=4, **options)
+    header, frames = forge.taken_apart(data)
+    assert [frame.has_palettes for frame in frames if frame.restart] == [False, True, True]
+    return data, header, frames
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"effort": "fast"}, {"max_error": 0.9}, {"max_error": "4.9uV"}]
+)
+def test_the_first_request_for_memory_covers_later_palettes(library, options):
+    data = turning_to_levels(**options)[0]
+    why = results(library, data, memory_bytes=8000, history=8)[1]
+    reading = by_c(library, [data], memory_bytes=int(why.split()[-2]), history=8)
+    assert reading == by_python(data)
+    assert by_c(library, [data], memory_bytes=size_for(library, 360, 720, 2), history=8) == reading
+
+
+def test_a_lossy_stream_has_no_room_for_lists_until_it_announces_them(assert_alike, library):
+    _, header, frames = turning_to_levels()
+    lossy, wires = replace(header, options={"max_error": Amount(5, in_uv=True)}), []
+    for number in (0, 2, 4):
+        group = frames[number : number + 2]
+        payloads = [frame.payload for frame in group]
+        wires += forge.group(*forge.bodies(lossy, payloads, None, number, group[0].has_palettes))
+    data = b"".join(wires)
+    assert [item[0] for item in assert_alike(data)].count("segment") == 6
+    asked = int(results(library, data, memory_bytes=8000, history=8)[1].split()[-2])
+    assert asked < size_for(library, 360, 720, 2) - 20_000
+    found = results(library, data, memory_bytes=asked, history=8)[0]
+    assert found[2:] == [Result.SEGMENT, Result.MEMORY, Result.END, Result.REFUSED_MEMORY]
+
+
 def test_a_stream_that_does_not_fit_is_refused(library):
     data = ecgstream.encode(Recording(synthetic_ecg(4), 360), max_rms=5)
     found, why = results(library, data, memory_bytes=size_for(library, 360, 100), history=8)
