@@ -36,7 +36,8 @@ def stream(segments, **options):
 
 
 def segments_of(data):
-    return [item[:-1] for item in FrameReader().feed(data) if isinstance(item, Frame)]
+    items = FrameReader().feed(data)
+    return [item._replace(offset=0) for item in items if isinstance(item, Frame)]
 
 
 def record(number):
