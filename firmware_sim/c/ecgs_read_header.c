@@ -41,14 +41,14 @@ bool ecgs_open_extent(Extent *extent, const ecgs_header *header) {
 }
 
 /* Its size, cut to so few digits that a product of two fits. */
-static ecgs_number shortened(ecgs_number number) {
+static ecgs_number in_31_bits(ecgs_number number) {
     for (; number.digits > INT32_MAX || number.digits < -INT32_MAX; number.exponent++)
         number.digits = ecgs_floor_div(number.digits, 10) + (number.digits < 0);
     return (ecgs_number){abs64(number.digits), ecgs_clamp(number.exponent, INT16_MAX)};
 }
 
 static bool may_be_below_a_count(ecgs_header_bound bound, const ecgs_header_lead *lead) {
-    ecgs_number counts = shortened(bound.value), gain = shortened(lead->gain);
+    ecgs_number counts = in_31_bits(bound.value), gain = in_31_bits(lead->gain);
     if (bound.unit == ECGS_MICROVOLTS)
         counts = (ecgs_number){counts.digits * gain.digits,
                                counts.exponent + gain.exponent + ecgs_microvolt_power(lead->unit)};
