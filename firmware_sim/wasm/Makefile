@@ -7,14 +7,14 @@ NODE ?= node
 LIBRARY := ../c
 OBJECTS := $(BUILD)/.objects
 
-# The link needs a C library. The linker drops the encoder, which nothing here calls.
+# The two-way link's files need a C library. The linker drops the encoder, which nothing here calls.
 LINK_FILES := $(wildcard $(LIBRARY)/ecgs_*box*.c)
 SOURCES := exports.c $(filter-out $(LINK_FILES),$(wildcard $(LIBRARY)/*.c))
 
 # The files with the loops over samples are built for speed, and all others for size.
-HOT := ecgs_read_signal ecgs_read_lifting ecgs_read_filters ecgs_read_rice ecgs_read_transform ecgs_templates ecgs_hum
+HOT := read_signal read_lifting read_transform read_filters read_rice templates hum
 OPTIMISE := -Oz
-$(HOT:%=$(OBJECTS)/%.o): OPTIMISE := -O2 -fno-inline-functions
+$(HOT:%=$(OBJECTS)/ecgs_%.o): OPTIMISE := -O2
 
 TARGET := --target=wasm32 -msimd128 -mbulk-memory -msign-ext -mnontrapping-fptoint
 WASM_CFLAGS := $(TARGET) -std=c99 -ffreestanding -Wall -Wextra -I$(LIBRARY)

@@ -1,6 +1,7 @@
 """What Python and the WebAssembly module read in the same bytes, in the module's form."""
 
 import re
+import warnings
 import zlib
 from dataclasses import asdict
 from itertools import islice
@@ -9,10 +10,9 @@ from pathlib import Path
 import numpy as np
 
 import ecgstream
-from ecgstream.codecs.options import Amount
+from ecgstream.codecs.options import Amount, Number
 from ecgstream.errors import FormatError
 from ecgstream.limits import SAMPLE_MIN
-from ecgstream.stream.whole import decode_with_losses
 from tests.wasm.toolchain import node
 
 REFUSED = "refused"
@@ -103,16 +103,21 @@ def _whole(data, events):
     if count > (1 << 25) + 4096 * len(data):
         return REFUSED
     try:
-        recording, header, losses = decode_with_losses(data)
+        with warnings.catch_warnings(record=True, action="always") as warned:
+            recording = ecgstream.decode(data)
     except FormatError:
         return REFUSED
-    return _description(header) | {
+    losses = "".join(str(warning.message) for warning in warned).split("; ")
+    if "exceed the error bound" in losses[-1]:  # Python also counts segments that became gaps
+        missed = sum(event.get("bound_missed", False) for event in events)
+        losses[-1:] = [re.sub(r"\d+", str(missed), losses[-1], count=1)] if missed else []
+    return {key: header[key] for key in ("fs", "leads", "start_time", "options")} | {
         "samples": _samples(recording),
         "length": len(recording),
         "gaps": list(map(_gap, recording.gaps)),
         "metadata": asdict(recording.metadata),
         "complete": end["complete"],
-        "losses": losses,
+        "losses": "; ".join(losses),
     }
 
 
@@ -120,6 +125,12 @@ def by_python(data):
     chunks = _chunks(data)
     whole = REFUSED if chunks == REFUSED else _whole(data, chunks["events"])
     return _camel({"whole": whole, "chunks": chunks})
+
+
+def _shorten(options):
+    """Python cuts these to four digits as it reads. Only a forged header holds more."""
+    for name in options.keys() & {"maxPrdn", "maxBitRate"}:
+        options[name] = Number("", 0, 1e9).parse(options[name])
 
 
 def by_wasm(folder, streams):
@@ -131,6 +142,10 @@ def by_wasm(folder, streams):
     found = node(folder, body, *streams)
     for chunks in (reading["chunks"] for reading in found if reading["chunks"] != REFUSED):
         chunks["events"] = _join_losses(chunks["events"])
+        for event in chunks["events"]:
+            _shorten(event.get("options", {}))
+    for whole in (reading["whole"] for reading in found if reading["whole"] != REFUSED):
+        _shorten(whole["options"])
     return found
 
 

@@ -147,7 +147,8 @@ def test_a_few_bytes_that_claim_an_enormous_signal_are_refused(built):
     header = replace(SMALL, segment_samples=1 << 20)
     data = b"".join(forge.group(*forge.bodies(header, [FLAT] * 100)))
     body = """const code = (error) => error.code;
-        return [await decode(streams[0]).catch(code), await new Decoder().feed(streams[0]).catch(code)]"""
+        const [bytes] = streams;
+        return [await decode(bytes).catch(code), await new Decoder().feed(bytes).catch(code)]"""
     assert node(built, body, data) == ["too-large", "too-large"]
 
 
@@ -199,8 +200,9 @@ def test_a_decoder_that_refuses_keeps_what_came_before_and_stays_refused(built):
 
 def test_any_kind_of_bytes_is_taken_and_nothing_else(built):
     body = """const { buffer } = Uint8Array.from([9, ...streams[0]]);
-        return Promise.all([buffer.slice(1), new DataView(buffer, 1), "ECGS", [1], null].map(
-            (data) => decode(data).then(({ length, losses }) => losses + length, ({ name }) => name)))"""
+        const kinds = [buffer.slice(1), new DataView(buffer, 1), "ECGS", [1], null];
+        return Promise.all(kinds.map((data) =>
+            decode(data).then(({ length, losses }) => losses + length, ({ name }) => name)))"""
     assert node(built, body, stream()) == ["1440", "1440", *["TypeError"] * 3]
 
 

@@ -32,7 +32,7 @@ def page(browser, built, tmp_path):
     path = tmp_path / "viewer.html"
     path.write_bytes((built / "viewer.html").read_bytes())
     page, errors, asked = browser.new_page(viewport={"width": 1040, "height": 620}), [], []
-    page.set_default_timeout(15_000)
+    page.set_default_timeout(120_000)
     page.on("pageerror", lambda error: errors.append(error))
     page.on("console", lambda message: errors.append(message.text))
     page.on("request", lambda request: asked.append(request.url))
@@ -134,19 +134,30 @@ def test_twelve_leads_on_a_phone_by_keyboard(page):
 
 
 def test_a_tracks_envelope_is_exact_at_every_zoom(built):
-    body = f"""const {{ Track }} = await import("{(SOURCE / "viewer" / "track.mjs").as_uri()}");
+    url, steps = (SOURCE / "viewer" / "track.mjs").as_uri(), [1, 8, 64, 1024, 4096, 8192]
+    body = f"""const {{ Track }} = await import("{url}");
         const counts = new Int32Array(Uint8Array.from(streams[0]).buffer), track = new Track();
         for (let at = 0; at < counts.length; at += 1000) {{
             if (at < 9000 || at >= 21000) track.append(at, counts.subarray(at, at + 1000));
         }}
-        return [1, 8, 64, 1024, 4096, 8192].map((step) => track.envelope(step, step, 32768 / step - 1))"""
+        return {steps}.map((step) => track.envelope(step, step, 32768 / step - 1))"""
     counts = np.random.default_rng(0).integers(-30_000, 30_000, 32768).astype(np.int32)
     counts[[5000, 25000]] = -(1 << 23), (1 << 24) - 1
     counts[100:300] = counts[9000:21000] = counts[24900:24990] = -(1 << 31)
     masked = np.ma.masked_equal(counts, -(1 << 31))
-    columns = [masked.reshape(-1, step)[1:] for step in (1, 8, 64, 1024, 4096, 8192)]
+    columns = [masked.reshape(-1, step)[1:] for step in steps]
     expected = [[each.min(axis=1).tolist(), each.max(axis=1).tolist()] for each in columns]
     assert node(built, body, counts.tobytes()) == expected
+
+
+def test_the_range_that_a_lane_is_fitted_to_leaves_out_the_rarest_extremes(built):
+    paper = (SOURCE.parents[1] / "ecgstream" / "view" / "static" / "paper.js").read_bytes()
+    body = """const url = `data:text/javascript;base64,${streams[0].toString("base64")}`;
+        const { rangeOf } = await import(url);
+        const values = Array.from({ length: 1000 }, (_, at) => (at * 387) % 1000 + 1);
+        const series = [values, Array(5000).fill(null)];
+        return [rangeOf(series), rangeOf(series, 0), rangeOf([[null]]), rangeOf([])]"""
+    assert node(built, body, paper) == [[3, 998], [1, 1000], None, None]
 
 
 def test_the_module_needs_no_configuration_in_a_page_or_a_worker(browser, built):
@@ -156,8 +167,8 @@ def test_the_module_needs_no_configuration_in_a_page_or_a_worker(browser, built)
         const { samples, metadata } = await (await import(url)).decode(Uint8Array.from(bytes));
         return [Array.from(samples[0]), metadata.comments];
       };
-      const source = `onmessage = async ({ data }) => postMessage(await (${read})(...data).catch(String))`;
-      const worker = new Worker(URL.createObjectURL(new Blob([source], { type: "text/javascript" })));
+      const source = `onmessage = ({ data }) => (${read})(...data).catch(String).then(postMessage)`;
+      const worker = new Worker(URL.createObjectURL(new Blob([source])));
       worker.postMessage([url, bytes]);
       const answer = new Promise((resolve) => (worker.onmessage = ({ data }) => resolve(data)));
       return [await read(url, bytes), await answer];

@@ -262,8 +262,8 @@ function showFigures() {
   const stale = isFollowing() && kind !== "good";
   for (const [id, value, places, applies] of [
     ["heart-rate", stale ? null : data?.heart_rate_bpm, 0, state.has_heart_rate ?? true],
-    ["ratio", state.ratio, 1, state.live || state.method],
-    ["bit-rate", state.bit_rate_bps, 0, state.live || state.method],
+    ["ratio", state.ratio, 1, state.live || state.ratio],
+    ["bit-rate", state.bit_rate_bps, 0, state.live || state.bit_rate_bps],
     ["headroom", state.headroom == null ? null : Math.floor(1000 * state.headroom) / 10, 1, state.live && state.has_original],
   ]) {
     setText($(id), value?.toFixed(places) ?? "–");

@@ -140,11 +140,30 @@ export function drawPulse(pen, footY, heightPx) {
   pen.stroke();
 }
 
+// The least of the values times `sign`, but for that share of them. To sort them all would take
+// longer than a frame with twelve leads.
+function leastOf(series, sign, share) {
+  const size = series.reduce((sum, values) => sum + values.length, 0);
+  const kept = new Float64Array(Math.floor(size * share) + 1).fill(Infinity), last = kept.length - 1;
+  let count = 0;
+  for (const values of series) {
+    for (let index = 0; index < values.length; index++) {
+      if (values[index] === null) continue;
+      const value = sign * values[index];
+      count++;
+      if (value >= kept[last]) continue;
+      let at = last;
+      for (; at && kept[at - 1] > value; at--) kept[at] = kept[at - 1];
+      kept[at] = value;
+    }
+  }
+  return count ? kept[Math.floor(count * share)] : undefined;
+}
+
 // The range of a series without its rarest extremes, or null if it has no value.
 export function rangeOf(series, share = 0.002) {
-  const values = Float64Array.from(series.flat().filter((value) => value !== null)).sort();
-  const cut = Math.floor(values.length * share);
-  return values.length ? [values[cut], values[values.length - 1 - cut]] : null;
+  const [low, high] = [1, -1].map((sign) => leastOf(series, sign, share));
+  return low === undefined ? null : [low, -high];
 }
 
 // The least of 1, 2, 5, 10, 20 ... that is no less.

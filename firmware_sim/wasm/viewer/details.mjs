@@ -11,7 +11,7 @@ const element = (tag, textContent) => Object.assign(document.createElement(tag),
 const line = (text) => element("p", words.printable(text.length > MOST_LETTERS ? `${text.slice(0, MOST_LETTERS)}…` : text));
 
 function jump(timeS, text) {
-  const button = element("button", `${clock(timeS)} ${text}`);
+  const button = element("button", `${clock(timeS, 1)} ${text}`);
   button.addEventListener("click", () => goTo(timeS));
   return button;
 }
@@ -27,7 +27,7 @@ export function detailsOf(tape) {
   const gapButton = ({ start, length, lead, cause }) => {
     const rate = fs * (leads[lead]?.rateMultiple ?? 1);
     const where = lead === null ? "" : ` in ${words.described(leads[lead], lead).name}`;
-    return jump(start / rate, `${words.CAUSE_WORDS[cause]}${where}, ${words.figure(length / rate)} s`);
+    return jump(start / rate, `${words.CAUSE_WORDS[cause]}${where}, ${words.seconds(length / rate)}`);
   };
   return [
     ...section("Gaps", tape.gaps.list(), gapButton),

@@ -3,7 +3,7 @@
 
 import { GapRuns, SAMPLES_A_RUN } from "../module/gaps.mjs";
 import { Track, firstWhere } from "./track.mjs";
-import { CAUSE_WORDS, annotationText, counted, figure, rateNote } from "./words.mjs";
+import { CAUSE_WORDS, annotationText, counted, rateNote, seconds } from "./words.mjs";
 
 // Beyond one in so many columns, annotations would merge into a bar.
 const COLUMNS_AN_ANNOTATION = 8;
@@ -70,7 +70,7 @@ export class Tape {
     const why = options.maxBitRate ? "to keep the bit-rate cap" : "because the encoder fell behind";
     return [
       this.#lostSamples &&
-        `${figure(this.#lostSamples / fs)} s of signal are lost, because frames were damaged or missing.`,
+        `${seconds(this.#lostSamples / fs)} of signal are lost, because frames were damaged or missing.`,
       end && !end.complete && "The stream is cut short: it has no end, so more may have been recorded.",
       end && !this.length && "The stream holds no samples.",
       end?.lostRecords && `Comments or annotations are lost: ${counted(end.lostRecords, "record")} of them could not be read.`,

@@ -74,7 +74,7 @@ addEventListener("dragover", (event) => {
   bodyClasses.add("dropping");
 });
 addEventListener("dragleave", () => bodyClasses.remove("dropping"));
-addEventListener("drop", async (event) => {
+addEventListener("drop", (event) => {
   event.preventDefault();
   bodyClasses.remove("dropping");
   const { files } = event.dataTransfer;

@@ -13,6 +13,7 @@ export const printable = (text) =>
   text.replace(/[\p{C}\p{Zl}\p{Zp}]/gu, (found) => `\\u{${found.codePointAt(0).toString(16)}}`);
 
 export const figure = (value) => String(Number(value.toPrecision(6)));
+export const seconds = (timeS) => `${timeS < 100 ? Number(timeS.toPrecision(3)) : Math.round(timeS)} s`;
 export const counted = (count, thing) => `${count.toLocaleString("en")} ${thing}${count === 1 ? "" : "s"}`;
 export const sentence = (text) => `${text[0].toUpperCase()}${text.slice(1)}.`;
 
