@@ -3,6 +3,7 @@
 #ifndef ECGS_BOX_H
 #define ECGS_BOX_H
 
+#include "ecgs_state.h"
 #include "ecgstream_link.h"
 
 /* The protocol's times and sizes, from docs/link.md. A test holds them equal to Python's. */
@@ -14,8 +15,7 @@ enum {
     BOX_LONGEST_GREETING_PAUSE_MS = 60000,
     BOX_MESSAGE_BYTES = 256,
     BOX_HELD_FRAMES = 4096,
-    BOX_TAGS = 128,
-    BOX_MAX_FRAME_BYTES = 1 << 28
+    BOX_TAGS = 128
 };
 
 /* The least that either end takes for frames. */
@@ -25,9 +25,9 @@ enum { BOX_LEAST_ROOM_BYTES = 256 };
 enum {
     BOX_PREAMBLE = -2,
     BOX_ORDINARY = -1, /* a segment that depends on the one before, or else damage */
-    BOX_RESTART_POINT = 0x01,
-    BOX_END = 0x40,
-    BOX_METADATA = 0x41,
+    BOX_RESTART_POINT = RESTART_RECORD,
+    BOX_END = END_RECORD,
+    BOX_METADATA = METADATA_RECORD,
     BOX_ASK = 0x70,
     BOX_ANSWER = 0x71,
     BOX_RESTART = 0x72,
@@ -47,7 +47,7 @@ typedef struct {
 
 /* What is known of a frame whose bytes come one by one. It starts from all zeros. */
 typedef struct {
-    uint32_t wire_bytes;  /* stops counting above BOX_MAX_FRAME_BYTES */
+    uint32_t wire_bytes;  /* stops counting above MAX_FRAME_BYTES */
     uint32_t plain_bytes; /* the body and the check */
     uint32_t check;       /* the last four of those */
     uint32_t crc;         /* of all before them, from 0 */

@@ -1,13 +1,13 @@
 /* SPDX-License-Identifier: Apache-2.0 */
-/* The CRC-32 and COBS/R, for a link that looks inside frames but keeps them as they are. */
-#include <string.h>
-
+/* The CRC-32 and COBS/R, for a link that looks inside frames but keeps them as they are.
+ *
+ * The codec's own work on whole frames in memory, and their CRC takes a table. These take a byte
+ * at a time and change none, so a firmware pays less for them than for a call to the codec's. */
 #include "ecgs_box.h"
 
 #define BOX_POLYNOMIAL 0xEDB88320u
-#define BOX_FLAGGED_MASK 0xA5A5A5A5u
 
-enum { BOX_CHECK_BYTES = 4, BOX_LONGEST_BLOCK = 0xFF, BOX_NO_BYTE = -1, BOX_UINT_BITS = 63 };
+enum { BOX_NO_BYTE = -1, BOX_UINT_BITS = 63 };
 
 static uint32_t box_crc(uint32_t crc, uint8_t byte) {
     crc = ~crc ^ byte;
@@ -22,19 +22,19 @@ static int box_unstuff(BoxUnstuffer *state, uint8_t byte) {
         state->left--;
         return byte;
     }
-    bool zero_between = state->code && state->code != BOX_LONGEST_BLOCK;
+    bool zero_between = state->code && state->code != LONGEST_BLOCK;
     *state = (BoxUnstuffer){byte, (uint8_t)(byte - 1)};
     return zero_between ? 0 : BOX_NO_BYTE;
 }
 
 void ecgs_box_scan(BoxScan *scan, uint8_t byte) {
-    if (scan->wire_bytes > BOX_MAX_FRAME_BYTES) return;
+    if (scan->wire_bytes > MAX_FRAME_BYTES) return;
     if (scan->wire_bytes < BOX_SHORT_BYTES) scan->start[scan->wire_bytes] = byte;
     scan->wire_bytes++;
     int plain = box_unstuff(&scan->unstuffer, byte);
     if (plain == BOX_NO_BYTE) return;
     if (!scan->plain_bytes) scan->first_plain = (uint8_t)plain;
-    if (scan->plain_bytes++ >= BOX_CHECK_BYTES)
+    if (scan->plain_bytes++ >= FRAME_CHECK_BYTES)
         scan->crc = box_crc(scan->crc, (uint8_t)scan->check);
     scan->check = scan->check >> 8 | (uint32_t)plain << 24;
 }
@@ -46,17 +46,17 @@ int ecgs_box_kind(const BoxScan *scan) {
     if (scan->wire_bytes == sizeof BOX_PREAMBLE_TEXT && start[0] == 'E' && start[1] == 'C' &&
         start[2] == 'G' && start[3] == 'S')
         return BOX_PREAMBLE;
-    bool standalone = scan->plain_bytes > BOX_CHECK_BYTES && scan->check == scan->crc;
+    bool standalone = scan->plain_bytes > FRAME_CHECK_BYTES && scan->check == scan->crc;
     return standalone ? scan->first_plain : BOX_ORDINARY;
 }
 
 /* A CRC is linear: a seed changes it by that seed, shifted once for each bit of the body. Undoing
  * the shifts gives the seed, so a frame that is held is tried again with a mere comparison. */
 bool ecgs_box_seeds(const BoxScan *scan, uint32_t seeds[2]) {
-    if (scan->plain_bytes < BOX_CHECK_BYTES) return false;
+    if (scan->plain_bytes < FRAME_CHECK_BYTES) return false;
     for (int flagged = 0; flagged < 2; flagged++) {
-        uint32_t seed = scan->check ^ scan->crc ^ (flagged ? BOX_FLAGGED_MASK : 0);
-        for (uint32_t bits = 8 * (scan->plain_bytes - BOX_CHECK_BYTES); bits; bits--)
+        uint32_t seed = scan->check ^ scan->crc ^ (flagged ? FLAGGED_CHECK_MASK : 0);
+        for (uint32_t bits = 8 * (scan->plain_bytes - FRAME_CHECK_BYTES); bits; bits--)
             seed = seed >> 31 ? (seed ^ BOX_POLYNOMIAL) << 1 | 1 : seed << 1;
         seeds[flagged] = seed;
     }
@@ -64,11 +64,11 @@ bool ecgs_box_seeds(const BoxScan *scan, uint32_t seeds[2]) {
 }
 
 uint32_t ecgs_box_next_seed(uint32_t check, bool flagged) {
-    return (check ^ (flagged ? BOX_FLAGGED_MASK : 0)) + 1;
+    return (check ^ (flagged ? FLAGGED_CHECK_MASK : 0)) + 1;
 }
 
 BoxFields ecgs_box_fields(const BoxScan *scan, const uint8_t *wire, uint32_t size) {
-    BoxFields fields = {wire, size, scan->plain_bytes - BOX_CHECK_BYTES, 0, {0, 0}, false};
+    BoxFields fields = {wire, size, scan->plain_bytes - FRAME_CHECK_BYTES, 0, {0, 0}, false};
     ecgs_box_byte(&fields);
     return fields;
 }
@@ -100,7 +100,7 @@ uint64_t ecgs_box_uint(BoxFields *fields) {
 void ecgs_box_frame(BoxNote *note, uint8_t *body, size_t size) {
     uint32_t crc = 0;
     for (size_t i = 0; i < size; i++) crc = box_crc(crc, body[i]);
-    for (int i = 0; i < BOX_CHECK_BYTES; i++) body[size++] = (uint8_t)(crc >> 8 * i);
+    for (int i = 0; i < FRAME_CHECK_BYTES; i++) body[size++] = (uint8_t)(crc >> 8 * i);
     uint8_t *wire = note->bytes;
     size_t code_at = 1, end = 2;
     for (size_t i = 0; i < size; i++, end++) {

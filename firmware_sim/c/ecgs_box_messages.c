@@ -1,7 +1,5 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 /* The four messages of the link. */
-#include <string.h>
-
 #include "ecgs_box.h"
 
 static int box_field_count(int kind) {

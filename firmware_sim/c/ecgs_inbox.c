@@ -2,8 +2,6 @@
 /* The receiver's end of a link: bytes into frames, the time that it waits, and what it asks. */
 #include "ecgs_inbox.h"
 
-#include <string.h>
-
 /* The checks that are remembered take the spare eighth of ECGS_INBOX_SIZE, and this many more. */
 enum { INBOX_LEAST_RECENT = 16 };
 
@@ -12,7 +10,7 @@ typedef char ecgs_inbox_fits_its_size
 
 static void inbox_divide_memory(ecgs_inbox *box, size_t size) {
     size_t spare = size - ECGS_INBOX_SIZE(0), held_bytes = spare - spare / 9;
-    if (held_bytes > BOX_MAX_FRAME_BYTES) held_bytes = BOX_MAX_FRAME_BYTES;
+    if (held_bytes > MAX_FRAME_BYTES) held_bytes = MAX_FRAME_BYTES;
     size_t recent_size = INBOX_LEAST_RECENT + spare / 9 / sizeof(uint32_t);
     if (recent_size > 2 * BOX_HELD_FRAMES) recent_size = 2 * BOX_HELD_FRAMES;
     box->recent = (uint32_t *)(box + 1);

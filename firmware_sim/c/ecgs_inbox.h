@@ -10,7 +10,7 @@
 enum { INBOX_RECORD_WINDOW = 1024 };
 /* So many gaps are remembered, to tell a late restart point from that of a new stream. */
 enum { INBOX_GAPS = 4 };
-#define INBOX_MOST_STREAM_SAMPLES ((uint64_t)1 << 44)
+#define INBOX_MOST_STREAM_SAMPLES ((uint64_t)1 << MAX_STREAM_SAMPLES_LOG2)
 
 /* A whole frame. In the store, its bytes on the wire follow it. */
 typedef struct {

@@ -1,7 +1,5 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 /* The receiver's store of frames that came early. */
-#include <string.h>
-
 #include "ecgs_inbox.h"
 
 /* What ecgstream_link.h says that a held frame takes beyond its bytes. */

@@ -1,7 +1,5 @@
 /* SPDX-License-Identifier: Apache-2.0 */
 /* Whether a frame is the next, early, repeated or of a new stream, and when to accept a gap. */
-#include <string.h>
-
 #include "ecgs_inbox.h"
 
 bool ecgs_inbox_lacks_any(const ecgs_inbox *box) {

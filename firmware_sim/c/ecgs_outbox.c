@@ -2,8 +2,6 @@
 /* The sender's end of a link: what it hears, and what it sends next. */
 #include "ecgs_outbox.h"
 
-#include <string.h>
-
 /* ecgs_outbox_hear alone writes this, so it needs no lock. The other calls compare its counts with
  * those that they saw last. */
 typedef struct {
@@ -38,7 +36,7 @@ ecgs_status ecgs_outbox_init(ecgs_outbox **outbox, void *memory, size_t size) {
         return ECGS_BAD_MEMORY;
     ecgs_outbox *box = memset(memory, 0, sizeof *box);
     size_t ring_bytes = size - ECGS_OUTBOX_SIZE(0);
-    if (ring_bytes > BOX_MAX_FRAME_BYTES) ring_bytes = BOX_MAX_FRAME_BYTES;
+    if (ring_bytes > MAX_FRAME_BYTES) ring_bytes = MAX_FRAME_BYTES;
     box->ring.size = (uint32_t)ring_bytes + 1; /* with the byte that stays free */
     box->ring.bytes = (uint8_t *)memory + ECGS_OUTBOX_SIZE(0) - 1;
     *outbox = box;

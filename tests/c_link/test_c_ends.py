@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pytest
 
-from ecgstream import limits
 from ecgstream.codecs.options import Choice
 from ecgstream.codecs.registry import METHODS, load_method
 from ecgstream.stream import frames, inbox, outbox
@@ -85,7 +84,6 @@ def test_constants_are_those_of_python():
         "BOX_MESSAGE_BYTES": outbox._MESSAGE_BYTES,
         "BOX_HELD_FRAMES": inbox._HELD_FRAMES,
         "BOX_TAGS": inbox._TAGS,
-        "INBOX_MOST_LEADS": limits.MAX_LEADS,
     }.items():
         assert int(re.search(rf"\b{name} = (\d+)", text)[1]) == value, name
 
