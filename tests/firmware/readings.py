@@ -83,6 +83,12 @@ def by_python(data):
     return _joined(reversed(reading))
 
 
+def with_python_readings(make, seeds):
+    """Each seed's stream from `damaged` or `forged`, with what Python reads in it."""
+    for data in map(make, seeds):
+        yield data, by_python(data)
+
+
 def _c_header(header):
     leads = [
         (

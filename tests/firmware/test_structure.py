@@ -30,7 +30,8 @@ ENCODER = """
     ecgstream
 """
 DECODER = """
-    read_palette read_frames read_fields read_rates read_texts read_history read_refusals read_lifting
+    read_frames read_fields read_rates read_texts read_history read_refusals read_lifting
+    read_palette
     read_header read_gaps read_links read_beats read_filters read_packed read_signal
     read_rice read_predictive read_transform read_memory
     read_payload
