@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The reading form of ecgs_track.h, which two modes share. */
 #include "ecgs_read_beats.h"
 

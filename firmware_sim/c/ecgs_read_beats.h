@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* A segment's beats, for the decoder. */
 #ifndef ECGS_READ_BEATS_H
 #define ECGS_READ_BEATS_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Reads plain bits, lowest first, from a payload that has FRAME_SLACK bytes after it. */
 #ifndef ECGS_READ_BITS_H
 #define ECGS_READ_BITS_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Bytes in memory, with no library function but memcpy. */
 #ifndef ECGS_READ_BYTES_H
 #define ECGS_READ_BYTES_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Reads decisions and numbers outside the inner loops. */
 #include "ecgs_read_coder.h"
 

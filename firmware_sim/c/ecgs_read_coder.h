@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Reads decisions and numbers from the arithmetic code. The inline forms take the coder's state
  * apart from the stream, so that an inner loop can keep it in registers. */
 #ifndef ECGS_READ_CODER_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The fields that headers and records are made of. */
 #include "ecgs_read_fields.h"
 

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Reads the fields of a frame, and never past it. */
 #ifndef ECGS_READ_FIELDS_H
 #define ECGS_READ_FIELDS_H

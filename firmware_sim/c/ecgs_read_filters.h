@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* PREDICTIVE's inner loop, for the decoder. */
 #ifndef ECGS_READ_FILTERS_H
 #define ECGS_READ_FILTERS_H

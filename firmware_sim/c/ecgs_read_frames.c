@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Frames on the wire: a zero byte, COBS/R and a CRC-32. */
 #include "ecgs_read_frames.h"
 

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Finds frames in bytes. */
 #ifndef ECGS_READ_FRAMES_H
 #define ECGS_READ_FRAMES_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The gaps inside a segment: their list in the flags, their marks, and their events. */
 #include "ecgs_read_gaps.h"
 

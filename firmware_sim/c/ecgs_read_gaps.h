@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The gaps inside a segment. */
 #ifndef ECGS_READ_GAPS_H
 #define ECGS_READ_GAPS_H

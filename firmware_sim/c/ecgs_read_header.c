@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The header. It refuses what ecgstream/stream/header.py refuses. */
 #include "ecgs_read_header.h"
 

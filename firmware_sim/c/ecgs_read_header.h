@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Reads and checks the header of a restart point. */
 #ifndef ECGS_READ_HEADER_H
 #define ECGS_READ_HEADER_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Tells late and repeated frames from new ones, as ecgstream/stream/reader.py does. */
 #include "ecgs_read_history.h"
 

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* What a stream has brought so far, by which a late or repeated frame is known. */
 #ifndef ECGS_READ_HISTORY_H
 #define ECGS_READ_HISTORY_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Eight 32-bit integers as one value, as in ecgstream/kernels/lanes.py.
  *
  * An adaptive filter reads at once what it has just written, so it must stay in registers, which no

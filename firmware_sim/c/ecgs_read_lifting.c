@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* One level of the inverse 9/7 wavelet. The encoder lifts in place to save memory. This keeps each
  * band in one piece, so that its loops can become vector instructions. */
 #include "ecgs_read_lifting.h"

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The inverse wavelet transform, on bands that lie one after another. */
 #ifndef ECGS_READ_LIFTING_H
 #define ECGS_READ_LIFTING_H

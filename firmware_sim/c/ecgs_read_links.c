@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Prediction from earlier leads. Their samples are still in the segment, so they need no copy. */
 #include "ecgs_read_links.h"
 

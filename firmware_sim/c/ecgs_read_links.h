@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* What a lead's links predict. */
 #ifndef ECGS_READ_LINKS_H
 #define ECGS_READ_LINKS_H

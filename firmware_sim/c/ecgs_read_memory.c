@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Shares out the decoder's memory. */
 #include "ecgs_read_memory.h"
 

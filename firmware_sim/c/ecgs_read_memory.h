@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The decoder, and how it lies in the caller's memory: itself, its history, the arrays of the
  * stream at hand, and then a frame, which gets all the rest. */
 #ifndef ECGS_READ_MEMORY_H

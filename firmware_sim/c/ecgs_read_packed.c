@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The PACKED mode: the samples themselves. */
 #include "ecgs_read_packed.h"
 

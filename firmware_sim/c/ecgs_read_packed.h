@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The PACKED mode, for the decoder. */
 #ifndef ECGS_READ_PACKED_H
 #define ECGS_READ_PACKED_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Reads palettes, and makes a list ready for finding ranks in it. */
 #include "ecgs_read_palette.h"
 

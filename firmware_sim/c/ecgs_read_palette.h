@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Palettes: the levels that a lead's samples can have, numbered by rank. */
 #ifndef ECGS_READ_PALETTE_H
 #define ECGS_READ_PALETTE_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* One payload, in whichever mode. */
 #include "ecgs_read_payload.h"
 

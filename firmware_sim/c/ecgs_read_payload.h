@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* One payload, in whichever mode. */
 #ifndef ECGS_READ_PAYLOAD_H
 #define ECGS_READ_PAYLOAD_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The PREDICTIVE mode: each sample from those before it. */
 #include "ecgs_read_predictive.h"
 

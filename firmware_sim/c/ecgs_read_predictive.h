@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The PREDICTIVE mode, for the decoder. */
 #ifndef ECGS_READ_PREDICTIVE_H
 #define ECGS_READ_PREDICTIVE_H

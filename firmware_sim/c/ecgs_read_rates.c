@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The format rounds fs * rate_multiple as doubles, so that 64.1 * 5 gives 320 Hz and not 321.
  * This does the same with integers. */
 #include "ecgs_read_rates.h"

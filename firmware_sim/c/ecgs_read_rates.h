@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* A lead's rate in whole Hz. */
 #ifndef ECGS_READ_RATES_H
 #define ECGS_READ_RATES_H

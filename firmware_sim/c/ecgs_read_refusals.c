@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* What the decoder says when it refuses. */
 #include "ecgs_read_refusals.h"
 

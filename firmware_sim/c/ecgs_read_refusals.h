@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* What the decoder says when it refuses. */
 #ifndef ECGS_READ_REFUSALS_H
 #define ECGS_READ_REFUSALS_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The RICE mode: a filter for each piece, and adaptive Rice codes. */
 #include "ecgs_read_rice.h"
 

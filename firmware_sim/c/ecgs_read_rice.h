@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The RICE mode, for the decoder. */
 #ifndef ECGS_READ_RICE_H
 #define ECGS_READ_RICE_H

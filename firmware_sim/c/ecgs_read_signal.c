@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Reads the bands of a signal, coarsest first, and rebuilds it. */
 #include "ecgs_read_signal.h"
 

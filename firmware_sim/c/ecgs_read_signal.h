@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* A signal from its wavelet coefficients. */
 #ifndef ECGS_READ_SIGNAL_H
 #define ECGS_READ_SIGNAL_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Decides which frames to trust, and turns them into events. It follows reader.py, blocks.py and
  * decoder.py of ecgstream/stream, and "Reading a damaged stream" in docs/format.md. */
 #include "ecgs_read_stages.h"

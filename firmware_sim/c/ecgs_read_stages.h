@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* What a whole frame leads to. */
 #ifndef ECGS_READ_STAGES_H
 #define ECGS_READ_STAGES_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* What the decoder of payloads keeps beside the Stream. */
 #ifndef ECGS_READ_STATE_H
 #define ECGS_READ_STATE_H

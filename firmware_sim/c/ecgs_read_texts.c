@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The checks on a lead's name and unit. */
 #include "ecgs_read_texts.h"
 

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The checks on a lead's texts, as Python makes them on the decoded string. */
 #ifndef ECGS_READ_TEXTS_H
 #define ECGS_READ_TEXTS_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The TRANSFORM mode: a prediction, a wavelet residual, and corrections or patches. */
 #include "ecgs_read_transform.h"
 

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Bytes in, events out: the decoder's calls, and the gathering of frames. */
 #include "ecgstream_decoder.h"
 

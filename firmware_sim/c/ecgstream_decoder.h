@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The ecgstream decoder (method `beat`) in C99: no heap, no floating point, no global state.
  * Bytes go in, in chunks of any size, and events come out. It gives the same samples and gaps as
  * the Python decoder, and any bytes are safe to give it. docs/c-library.md is the manual.

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Wrong calls of the decoder, and calls after its end. It prints each line that does not hold. */
 #include <stdio.h>
 

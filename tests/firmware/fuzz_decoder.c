@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Mutates frames behind valid checks, and gives them to the decoder. Build it with sanitizers.
  *
  *     fuzz_decoder COUNT SEED STREAM...

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Decodes a whole stream as a program would, so that a benchmark does not time ctypes. */
 #include <string.h>
 
