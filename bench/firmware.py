@@ -1,4 +1,4 @@
-"""The C encoder on an emulated Cortex-M4: its bytes, memory, instructions and cost model.
+"""The C encoder on emulated boards: its bytes, memory, instructions, switches and cost model.
 
 Counts do not depend on this machine or its load. `python -m bench.firmware` prints new
 coefficients for firmware_sim/simulator/beat_cost.py.
@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,9 @@ from scipy.optimize import nnls
 
 import ecgstream
 from bench.harness import TRAINING_RECORDS, Report, data_dir
+from ecgstream.kernels.beat.constants import SLOTS
 from firmware_sim.simulator import beat_cost
+from firmware_sim.toolchain.check_firmware import PLAYER, as_played
 from firmware_sim.toolchain.feed import Feed, excerpt
 from firmware_sim.toolchain.firmware import Firmware, Run
 
@@ -48,11 +51,27 @@ UNSEEN = (
     ("other/E07500", 6, 12, 1),
     ("other/A00001", 30, 1, 2),
 )
+FOLDER = Path("build/firmware")
+FAST_ONLY = ("FAST_LOSSLESS_ONLY",)
+# Builds for one lead of 16 bits: the board, the switches, and the options that they are run with.
+SMALL_BUILDS: tuple[tuple[str, tuple[str, ...], dict[str, Any]], ...] = (
+    ("cortex_m4", ("NO_LOSSY",), {}),
+    ("cortex_m4", FAST_ONLY, {"effort": "fast"}),
+    ("cortex_m0", FAST_ONLY, {"effort": "fast"}),
+    ("cortex_m0", (), {"segment_s": 1, "shapes": 1}),
+    ("cortex_m0", (), {"quality": "monitor", "segment_s": 1, "shapes": 2}),
+    ("rv32", FAST_ONLY, {"effort": "fast"}),
+    ("rv32", (), {}),
+    ("rv32", (), {"quality": "monitor"}),
+)
+SHAPES_IN_40_KIB = 2
 
 
 @cache
-def _firmware(target: str, max_leads: int) -> Firmware:
-    return Firmware(Path("build/firmware"), target, 16, max_leads)
+def _firmware(
+    target: str, max_leads: int, switches: tuple[str, ...] = (), board: str = "cortex_m4"
+) -> Firmware:
+    return Firmware(FOLDER, target, 16, max_leads, switches, board)
 
 
 @cache
@@ -93,16 +112,104 @@ def _unlike_on_host(names: Iterable[str]) -> int:
     return unlike
 
 
+def _unlike(feeds: Sequence[Feed], runs: Sequence[Run]) -> int:
+    return sum(feed.expected() != run.stream for feed, run in zip(feeds, runs, strict=True))
+
+
+def _measure_small_builds(report: Report, names: Sequence[str]) -> None:
+    for board, switches, options in SMALL_BUILDS:
+        image, feeds = _firmware("image", 1, switches, board), _minutes(names, options)
+        runs, smallest = list(map(image.run, feeds)), switches == FAST_ONLY
+        figures = {
+            "streams unlike Python's": (_unlike(feeds, runs), 0),
+            "flash, bytes": (image.flash_bytes(), 12 << 10 if smallest else None),
+            "RAM, bytes": (max(run.ram_bytes for run in runs), 8 << 10 if smallest else None),
+            "stack used, bytes": (max(run.stack_bytes for run in runs), None),
+            "instructions a sample": (
+                sum(sum(run.instructions) for run in runs) / sum(len(f.recording) for f in feeds),
+                None,
+            ),
+        }
+        label = ", ".join([board, *switches, *(f"{key} {value}" for key, value in options.items())])
+        for name, (value, target) in figures.items():
+            report.figure(f"{label}: {name}", value, at_most=target)
+    player = Firmware(FOLDER, "player", *PLAYER)
+    streams = [_minutes(names[:1], options)[0].expected() for options in SETTINGS.values()]
+    unlike = sum(not np.array_equal(player.play(stream), as_played(stream)) for stream in streams)
+    report.figure("the decoder on rv32: streams unlike Python's", unlike, at_most=0)
+
+
+def _measure_shapes(report: Report, names: Sequence[str]) -> None:
+    """In segments of 1 s. LUDB has three leads at 500 Hz, and MIT-BIH has the odd beats."""
+    ludb = [ecgstream.read(path) for path in sorted((data_dir() / "ludb").glob("*.hea"))]
+    patches = [
+        ecgstream.Recording(r.samples[:, chosen], r.fs, [r.leads[i] for i in chosen])
+        for r, chosen in product(ludb, ([0, 1, 2], [1, 7, 10]))  # I, II, III; and II, V2, V5
+    ]
+    holters = [excerpt(ecgstream.read(data_dir() / "mitdb" / f"{n}.hea"), 300, 2) for n in names]
+    for label, recordings, quality in (
+        ("LUDB", patches, "monitor"),
+        ("MIT-BIH", holters, "monitor"),
+        ("MIT-BIH", holters, "lossless"),
+    ):
+        sizes = np.array(
+            [
+                [
+                    len(Feed(r, quality=quality, segment_s=1, shapes=n).expected())
+                    for r in recordings
+                ]
+                for n in range(1, SLOTS + 1)
+            ]
+        )
+        for shapes, own in enumerate(sizes[:-1], 1):
+            name = f"{label}, {quality}, {shapes} of {SLOTS} shapes: ratio lost"
+            report.figure(f"{name}, %", 100 * (1 - sizes[-1].sum() / own.sum()))
+            report.figure(f"{name} on the worst record, %", 100 * max(1 - sizes[-1] / own))
+    for shapes in range(1, SLOTS + 1):
+        fits, name = (
+            shapes == SHAPES_IN_40_KIB,
+            f"three leads at 500 Hz, {shapes} of {SLOTS} shapes",
+        )
+        some = patches[: 12 if fits else 1]
+        feeds = [Feed(r, quality="monitor", segment_s=1, shapes=shapes) for r in some]
+        runs = _emulate(feeds)
+        ram_bytes = max(run.ram_bytes for run in runs)
+        report.figure(f"{name}: streams unlike Python's", _unlike(feeds, runs), at_most=0)
+        report.figure(f"{name}: RAM, bytes", ram_bytes, at_most=40 << 10 if fits else None)
+        report.figure(f"{name}: stack used, bytes", max(run.stack_bytes for run in runs))
+    report.figure("flash for several leads, bytes", _firmware("image", 64).flash_bytes())
+
+
+def _measure_switches(report: Report) -> None:
+    """Every combination must compile with no warning, and write Python's bytes."""
+    names, unlike = ("NO_LOSSY", *FAST_ONLY, "NO_METADATA", "NO_DECODER"), 0
+    for bits, leads, *chosen in product((16, 32), (1, 64), *[(0, 1)] * len(names)):
+        switches = [name for name, is_on in zip(names, chosen, strict=True) if is_on]
+        kept = 1 if FAST_ONLY[0] in switches else 2 if "NO_LOSSY" in switches else 3
+        recording = excerpt(_recording("mitdb/208"), 6, leads)
+        settings = ("lossless, fast", "lossless", "monitor")[:kept]
+        feeds = [Feed(recording, **SETTINGS[setting]) for setting in settings]
+        firmware = Firmware(FOLDER, "quick", bits, leads, switches)
+        unlike += _unlike(feeds, list(map(firmware.run, feeds)))
+    report.figure("every combination of switches: streams unlike Python's", unlike, at_most=0)
+
+
 def measure(report: Report) -> None:
     """The first minute of each MIT-BIH record's first lead, in 2 s segments, and some others."""
     names = sorted(path.stem for path in (data_dir() / "mitdb").glob("*.hea"))
+    _measure_cortex_m4(report, names)
+    _measure_small_builds(report, names[::12])
+    _measure_shapes(report, names)
+    _measure_switches(report)
+
+
+def _measure_cortex_m4(report: Report, names: Sequence[str]) -> None:
     report.figure("whole records: streams unlike Python's", _unlike_on_host(names), at_most=0)
     report.figure("flash, bytes", _firmware("image", 1).flash_bytes(), at_most=40 << 10)
     for setting, options in SETTINGS.items():
         records = names if setting in TARGETS else names[::6]
         feeds, others = _minutes(records, options), _others(UNSEEN, options)
         runs, other_runs = _emulate(feeds), _emulate(others)
-        pairs = list(zip(feeds + others, runs + other_runs, strict=True))
         counts = np.array([run.instructions for run in runs]) / 720
         errors = [
             _model_error_percent(feed, run)
@@ -110,7 +217,7 @@ def measure(report: Report) -> None:
             if name not in TRAINING_RECORDS
         ]
         figures = {
-            "streams unlike Python's": (sum(f.expected() != r.stream for f, r in pairs), 0),
+            "streams unlike Python's": (_unlike(feeds + others, runs + other_runs), 0),
             "RAM with buffers and stack, bytes": (max(run.ram_bytes for run in runs), 24 << 10),
             "stack used, bytes": (max(run.stack_bytes for run in runs), None),
             f"instructions a sample, {len(runs)} records": (counts.mean(), TARGETS.get(setting)),

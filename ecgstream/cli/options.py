@@ -48,6 +48,13 @@ _CODEC_FLAGS: dict[str, tuple[type, tuple[str, ...], str, str]] = {
         "auto, or off. Lossless beat spends no bits on levels that a lead never uses, which older "
         "versions cannot read.",
     ),
+    "shapes": (
+        int,
+        ("--shapes",),
+        "N",
+        "How many shapes of beat the encoder keeps, from 1 to 4. Fewer need less memory on a "
+        "device, and compress less. Default: 4.",
+    ),
     "threshold": (
         float,
         ("--threshold",),

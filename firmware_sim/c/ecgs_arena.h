@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Shares out the caller's memory. */
 #ifndef ECGS_ARENA_H
 #define ECGS_ARENA_H
@@ -34,6 +35,15 @@ static inline void *take(Arena *arena, int32_t count, size_t item_bytes) {
     if (arena->start) ASAN_POISON_MEMORY_REGION(arena->start + end, arena->used - end);
 #endif
     return arena->start && count ? arena->start + at : NULL;
+}
+
+/* The same from offset `at` on, for an array that is never in use together with those it covers. */
+static inline void *take_over(Arena *arena, size_t at, int32_t count, size_t item_bytes) {
+    size_t end = arena->used;
+    if (!HAS_RED_ZONES) arena->used = at; /* with them, each array needs its own */
+    void *array = take(arena, count, item_bytes);
+    arena->used = MAX(arena->used, end);
+    return array;
 }
 
 #endif

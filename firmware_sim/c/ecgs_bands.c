@@ -1,6 +1,8 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The bands of a wavelet transform: their steps, and what predicts the sizes of their levels. */
 #include "ecgs_bands.h"
 
+#ifdef ECGS_HAS_TRANSFORM
 int64_t ecgs_step_q12(int step_code) {
     return (int64_t)QUARTER_OCTAVES_Q8[step_code & 3] << ((step_code >> 2) + 2);
 }
@@ -68,3 +70,4 @@ void ecgs_open_activity(const Stream *s, Lead *lead) {
             ecgs_step_q12(lead->step_code) >>
             (level < depth(s->rate) - ACTIVE_OCTAVES ? HIGH_ACTIVITY_SHIFT : LOW_ACTIVITY_SHIFT);
 }
+#endif

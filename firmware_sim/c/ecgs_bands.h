@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Quantised wavelet coefficients ("levels"): their bands, their contexts and their syntax. */
 #ifndef ECGS_BANDS_H
 #define ECGS_BANDS_H

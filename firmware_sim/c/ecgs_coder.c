@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Decisions and numbers through the arithmetic coder, and plain packed bits.
  * Bytes that find no room are counted and not written. */
 #include "ecgs_coder.h"

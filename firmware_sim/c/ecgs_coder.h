@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Writes decisions and numbers through the arithmetic coder, and plain packed bits. */
 #ifndef ECGS_CODER_H
 #define ECGS_CODER_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The numbers, texts and leads of a configuration, as the header states them. */
 #include "ecgs_config.h"
 
@@ -45,4 +46,17 @@ size_t ecgs_text_size(const char *text) {
     const volatile char *end = text = text_of(text);
     while (*end) end++;
     return (size_t)(end - text);
+}
+
+bool ecgs_is_decimal(ecgs_decimal decimal) {
+    const int64_t limit = INT64_C(100000000000000000);
+    return decimal.digits > -limit && decimal.digits < limit;
+}
+
+/* From 10^-6 Hz to 10^9 Hz. */
+bool ecgs_is_rate(ecgs_decimal fs) {
+    const int64_t limit = INT64_C(1000000000000000);
+    int64_t rate_uhz =
+        ecgs_is_decimal(fs) ? ecgs_product(1000000, ecgs_plain_number(fs), ONE, 1, limit) : 0;
+    return fs.digits > 0 && rate_uhz > 0 && rate_uhz < limit;
 }

@@ -1,6 +1,8 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The choice of a guide lead, and the peaks of its steepness that may be beats. */
 #include "ecgs_detect.h"
 
+#ifdef ECGS_WRITES_PREDICTIVE
 #include "ecgs_rows.h"
 
 /* The smoothed steepness of each block of s->signal. Returns the number of blocks. */
@@ -83,3 +85,4 @@ int32_t ecgs_next_peak(Stream *s, const int32_t *steepness, int32_t count, int32
     }
     return -1;
 }
+#endif

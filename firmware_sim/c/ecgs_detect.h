@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The guide lead, and the peaks of its steepness. */
 #ifndef ECGS_DETECT_H
 #define ECGS_DETECT_H

@@ -1,8 +1,10 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The inner loop of the PREDICTIVE mode: two adaptive filters. It takes most of the time of a
  * lossless stream, so the kernel's 64-bit arithmetic is recast in 32 bits wherever that is exact.
  */
 #include "ecgs_filters.h"
 
+#ifdef ECGS_WRITES_PREDICTIVE
 #include "ecgs_coder.h"
 #include "ecgs_pairs.h"
 #include "ecgs_stretches.h"
@@ -294,3 +296,4 @@ void ecgs_put_stretch(Stream *s, Lead *lead, int32_t first, int32_t stop, int sl
         past_energy += (int64_t)(past[TAPS] - past[0]) * (past[TAPS] + past[0]);
     }
 }
+#endif

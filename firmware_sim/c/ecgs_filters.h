@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* PREDICTIVE's inner loop, for the encoder. */
 #ifndef ECGS_FILTERS_H
 #define ECGS_FILTERS_H

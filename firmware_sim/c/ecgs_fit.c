@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The least squares that choose the weights of links and filters. */
 #include "ecgs_fit.h"
 

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Least squares for the weights of links and filters. */
 #ifndef ECGS_FIT_H
 #define ECGS_FIT_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The frames that the encoder writes. */
 #ifndef ECGS_FRAMES_H
 #define ECGS_FRAMES_H

@@ -1,6 +1,8 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The guard against waves that a template draws and the heart did not make. */
 #include "ecgs_ghosts.h"
 
+#ifdef ECGS_WRITES_TRANSFORM
 static bool is_ghost(const Stream *s, const Lead *lead, int32_t first, int32_t stop) {
     const int32_t *drawn_q4 = s->signal, *decoded = s->scratch;
     const ecgs_sample *original = lead->piece;
@@ -40,3 +42,4 @@ bool ecgs_has_ghost(const Stream *s, const Lead *lead) {
     }
     return false;
 }
+#endif

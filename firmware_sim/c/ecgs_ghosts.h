@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The guard against waves that the heart did not make. */
 #ifndef ECGS_GHOSTS_H
 #define ECGS_GHOSTS_H

@@ -1,13 +1,15 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Drawing mains hum as a sinusoid, in both directions. */
 #include "ecgs_hum.h"
 
 #include "ecgs_vectors.h"
 
-const int16_t *ecgs_sines(void) { return SINE_Q14; }
-
 int32_t ecgs_hum_blocks(int32_t count, int32_t rate) {
     return clamp32((int32_t)ecgs_nearest(count, HUM_BLOCK_S * rate), 1, HUM_BLOCKS);
 }
+
+#ifdef ECGS_HAS_TRANSFORM
+const int16_t *ecgs_sines(void) { return SINE_Q14; }
 
 INLINE void add_tone_plain(const int32_t *amplitudes_q4, uint32_t phase, uint32_t turn, int sign,
                            int32_t *out_q4, int32_t count) {
@@ -44,3 +46,4 @@ void ecgs_end_hum(const Stream *s, Lead *lead) {
     lead->hum_phase += (uint32_t)(lead->count * phase_step(lead->hum_frequency, s->rate));
     copy(lead->hum[ecgs_hum_blocks(lead->count, s->rate)], lead->hum[0], 2);
 }
+#endif

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Mains hum as a sinusoid: drawing it, and its syntax. */
 #ifndef ECGS_HUM_H
 #define ECGS_HUM_H

@@ -1,6 +1,8 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Measuring mains hum, and coding what was measured. */
 #include "ecgs_hum_fit.h"
 
+#ifdef ECGS_WRITES_TRANSFORM
 #include "ecgs_hum.h"
 #include "ecgs_symbols.h"
 
@@ -125,3 +127,4 @@ void ecgs_put_hum(Stream *s, Lead *lead, int64_t step_q4, int wait_s) {
     code_frequency(s, WRITING, lead, fit_hum(s, lead, step_q4, wait_s, &shift));
     if (lead->hum_frequency) put_amplitudes(s, lead, shift);
 }
+#endif

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Measuring mains hum. */
 #ifndef ECGS_HUM_FIT_H
 #define ECGS_HUM_FIT_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Integer stand-ins for logarithms, roots and rounding. */
 #include "ecgs_integers.h"
 

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Arithmetic as the Python kernels have it: 32 bits wrap, and division rounds down. */
 #ifndef ECGS_INTEGERS_H
 #define ECGS_INTEGERS_H

@@ -1,6 +1,8 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The encoder's levels. Its bands stay interleaved, so that the wavelet needs no second row. */
 #include "ecgs_interleaved.h"
 
+#ifdef ECGS_WRITES_TRANSFORM
 #include "ecgs_bands.h"
 #include "ecgs_lifting.h"
 #include "ecgs_symbols.h"
@@ -70,3 +72,4 @@ void ecgs_rebuild(const Stream *s, const Grid *grid, int32_t *levels) {
     }
     ecgs_synthesise(grid, levels);
 }
+#endif

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The encoder's levels, with their bands interleaved. */
 #ifndef ECGS_INTERLEAVED_H
 #define ECGS_INTERLEAVED_H

@@ -1,6 +1,8 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The mean of each shape of beat (its "ideal"), and the updates of its template. */
 #include "ecgs_learn.h"
 
+#ifdef ECGS_WRITES_PREDICTIVE
 #include "ecgs_bands.h"
 #include "ecgs_coder.h"
 #include "ecgs_interleaved.h"
@@ -107,7 +109,7 @@ APART void move_ideal(int16_t *ideal, uint8_t *known, const Tally *tally, int32_
 /* Moves each ideal of a lead towards the beats in s->signal, which it uses up. */
 void ecgs_learn_ideals(Stream *s, Lead *lead) {
     int32_t *rest_q4 = s->signal;
-    Tally *tallies = (Tally *)s->scratch;
+    Tally *tallies = s->tallies;
     int32_t length = s->track->length, span = s->span, used = 0;
     const Beat *beats = s->beats, *end = beats + s->track->beat_count;
     for (const Beat *beat = beats; beat < end; beat++) {
@@ -119,7 +121,7 @@ void ecgs_learn_ideals(Stream *s, Lead *lead) {
                   beat->found, beat->gain, -1, rest_q4, length);
     for (int slot = 0; slot < SLOTS; slot++) {
         if (!(used >> slot & 1)) continue;
-        clear(s->scratch, 2 * span);
+        memset(tallies, 0, (size_t)span * sizeof *tallies);
         for (int32_t beat = 0; beat < s->track->beat_count; beat++)
             if (beats[beat].slot == slot) add_stretch(s, beat, lead->ideal_shifts[slot], tallies);
         move_ideal(lead->ideals + slot * s->width + MARGIN, counts_of_ideal(s, lead, slot), tallies,
@@ -127,6 +129,7 @@ void ecgs_learn_ideals(Stream *s, Lead *lead) {
     }
 }
 
+#ifdef ECGS_WRITES_TRANSFORM
 /* Whether an update pays. If so, s->signal holds the template as it is, and s->scratch the levels.
  */
 static bool plan_update(Stream *s, Lead *lead, int slot, const Grid *grid) {
@@ -176,3 +179,5 @@ void ecgs_update_templates(Stream *s, Lead *lead, int step_code) {
         if (beats) update_template(s, lead, slot, beats, step_code);
     }
 }
+#endif
+#endif

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The mean of each shape of beat, and the updates of its template. */
 #ifndef ECGS_LEARN_H
 #define ECGS_LEARN_H

@@ -1,6 +1,8 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The 9/7 wavelet by lifting, in place: the details of level k lie at odd multiples of 2^k. */
 #include "ecgs_lifting.h"
 
+#ifdef ECGS_WRITES_TRANSFORM
 #include "ecgs_bands.h"
 
 static const int32_t FACTORS_Q16[4] = {PREDICT_1_Q16, UPDATE_1_Q16, PREDICT_2_Q16, UPDATE_2_Q16};
@@ -28,3 +30,4 @@ void ecgs_analyse(const Grid *grid, int32_t *values) {
 void ecgs_synthesise(const Grid *grid, int32_t *values) {
     for (int i = 4 * grid->levels - 1; i >= 0; i--) lift(values, grid->length, i >> 2, i & 3, -1);
 }
+#endif

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The wavelet transform, in place. */
 #ifndef ECGS_LIFTING_H
 #define ECGS_LIFTING_H

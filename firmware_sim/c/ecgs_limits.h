@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* What the format derives from a header, and the limits of its start time. */
 #ifndef ECGS_LIMITS_H
 #define ECGS_LIMITS_H

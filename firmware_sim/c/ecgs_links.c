@@ -1,10 +1,13 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Prediction from up to eight earlier leads. */
 #include "ecgs_links.h"
 
 #include "ecgs_symbols.h"
 
+/* The rows of the two kinds run towards each other, so that they can share those where they meet.
+ */
 static int32_t *earlier_row(const Stream *s, int kind, int index) {
-    return s->earlier[kind] + index % (LINKS + 1) * s->longest;
+    return s->earlier[kind] + index % (LINKS + 1) * (kind == DECODED ? -s->longest : s->longest);
 }
 
 /* The samples of a link's lead, or NULL if it has not as many in this segment. */

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Prediction from up to eight earlier leads, and the syntax of its weights. */
 #ifndef ECGS_LINKS_H
 #define ECGS_LINKS_H

@@ -1,6 +1,8 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The choice of each beat's slot, position and gain, on the guide lead. */
 #include "ecgs_match.h"
 
+#ifdef ECGS_WRITES_PREDICTIVE
 #include "ecgs_detect.h"
 #include "ecgs_learn.h"
 #include "ecgs_pairs.h"
@@ -189,7 +191,7 @@ APART int32_t rest_bits_q8(const Stream *s, const int32_t *signal_q4, int32_t le
 
 static int free_slot(const Stream *s) {
     int32_t slot = 0, oldest = INT32_MAX;
-    for (int candidate = 0; candidate < SLOTS; candidate++) {
+    for (int candidate = 0; candidate < s->shapes; candidate++) {
         int32_t age = s->track->last_used[candidate] +
                       (s->track->uses[candidate] > RECURRING_USES ? RECURRING_GRACE_BEATS : 0);
         if (age < oldest) slot = candidate, oldest = age;
@@ -327,3 +329,4 @@ int ecgs_choose_grid(const Stream *s, int64_t step_q4, int leads) {
     while (grid < MAX_GRID && 16 * grid_size(grid + 1) <= wanted_q4) grid++;
     return grid;
 }
+#endif

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Finds the beats of the guide lead. */
 #ifndef ECGS_MATCH_H
 #define ECGS_MATCH_H

@@ -1,6 +1,8 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Patches or corrects a piece until it keeps every bound. This alone gives the guarantee. */
 #include "ecgs_mend.h"
 
+#ifdef ECGS_WRITES_TRANSFORM
 #include "ecgs_notches.h"
 #include "ecgs_patch_fit.h"
 #include "ecgs_patches.h"
@@ -103,3 +105,4 @@ void ecgs_correct(Stream *s, Lead *lead, Errors errors) {
         code_correction(s, WRITING, lead, decoded, from, count, at, units);
     }
 }
+#endif

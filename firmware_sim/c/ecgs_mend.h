@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Makes a piece keep its bounds: by patches if the stream has a wave bound, or else by corrections.
  */
 #ifndef ECGS_MEND_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The models of the arithmetic code, as its writer and its reader use them. */
 #ifndef ECGS_MODELS_H
 #define ECGS_MODELS_H

@@ -1,6 +1,8 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Patches each quick swing that the decoded samples have invented, or have lost from a complex. */
 #include "ecgs_notches.h"
 
+#ifdef ECGS_WRITES_TRANSFORM
 #include "ecgs_detect.h"
 #include "ecgs_patch_fit.h"
 #include "ecgs_patches.h"
@@ -99,3 +101,4 @@ void ecgs_restore_notches(Mender *m) {
         mend_swings(m, &search, max32(peak - reach, 0));
     }
 }
+#endif

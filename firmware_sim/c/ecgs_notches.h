@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Patches for quick swings that were invented or lost. */
 #ifndef ECGS_NOTCHES_H
 #define ECGS_NOTCHES_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The PACKED mode: the samples themselves, where no other mode takes fewer bytes. */
 #include "ecgs_packed.h"
 

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The PACKED mode. */
 #ifndef ECGS_PACKED_H
 #define ECGS_PACKED_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Values two at a time, for the inner loops. GCC and Clang on a Cortex-M3 or later get help to do
  * so; other compilers and processors get plain C with the same results. */
 #ifndef ECGS_PAIRS_H

@@ -1,6 +1,8 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Choosing and making a patch. Each lowers the sum of squared errors, so patching ends. */
 #include "ecgs_patch_fit.h"
 
+#ifdef ECGS_WRITES_TRANSFORM
 #include "ecgs_patches.h"
 #include "ecgs_symbols.h"
 
@@ -56,3 +58,4 @@ int32_t ecgs_patch_between(Mender *m, int kind, int32_t first, int32_t last, int
     }
     return best.units ? ecgs_put_patch(m, best) : -1;
 }
+#endif

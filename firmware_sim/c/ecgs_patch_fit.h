@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Choosing and making a patch. */
 #ifndef ECGS_PATCH_FIT_H
 #define ECGS_PATCH_FIT_H

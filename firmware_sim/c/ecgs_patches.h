@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The syntax of patches and corrections, which move decoded samples. */
 #ifndef ECGS_PATCHES_H
 #define ECGS_PATCHES_H

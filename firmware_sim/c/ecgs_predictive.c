@@ -1,6 +1,8 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The PREDICTIVE mode: each sample from those before it, exactly or within a tolerance. */
 #include "ecgs_predictive.h"
 
+#ifdef ECGS_WRITES_PREDICTIVE
 #include "ecgs_coder.h"
 #include "ecgs_detect.h"
 #include "ecgs_filters.h"
@@ -80,3 +82,4 @@ int32_t ecgs_predictive(Stream *s) {
         if (lead->count && !s->failed) put_predicted(s, lead);
     return 1 + ecgs_finish_code(s);
 }
+#endif

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The PREDICTIVE mode. */
 #ifndef ECGS_PREDICTIVE_H
 #define ECGS_PREDICTIVE_H

@@ -1,6 +1,8 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The choice of levels, and a quick estimate of the error that a step would leave. */
 #include "ecgs_quantise.h"
 
+#ifdef ECGS_WRITES_TRANSFORM
 #include "ecgs_bands.h"
 #include "ecgs_coder.h"
 #include "ecgs_interleaved.h"
@@ -106,3 +108,4 @@ int32_t ecgs_estimated_error_q8(const Stream *s, const Grid *grid) {
     }
     return ecgs_log2_q8(total_q8) - (8 << 8) + 128 * (grid->step_code - ONE_COUNT_CODE);
 }
+#endif

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The choice of levels. */
 #ifndef ECGS_QUANTISE_H
 #define ECGS_QUANTISE_H

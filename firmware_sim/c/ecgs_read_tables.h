@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Written by `python -m firmware_sim.c_tables`. Do not edit. */
 #ifndef ECGS_READ_TABLES_H
 #define ECGS_READ_TABLES_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The RICE mode, and the rules that its two directions share. */
 #ifndef ECGS_RICE_H
 #define ECGS_RICE_H

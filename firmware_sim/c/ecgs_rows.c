@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Fills the encoder's rows with a piece, or with its prediction. */
 #include "ecgs_rows.h"
 
@@ -12,6 +13,7 @@ void ecgs_load(const Lead *lead, int shift, int32_t *out) {
     while (out != end);
 }
 
+#ifdef ECGS_WRITES_TRANSFORM
 /* Adds or subtracts the prediction, which has no row of its own: the shape in s->signal, the hum,
  * and the leads that this one is derived from or, if `linked`, the residuals of its links. */
 void ecgs_add_base(const Stream *s, const Lead *lead, int sign, bool linked, int32_t *out_q4) {
@@ -24,3 +26,4 @@ void ecgs_add_base(const Stream *s, const Lead *lead, int sign, bool linked, int
     else if (linked)
         add_links(s, lead, RESIDUAL, sign, out_q4);
 }
+#endif

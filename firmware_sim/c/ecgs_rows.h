@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* A piece, or its prediction, in a row. */
 #ifndef ECGS_ROWS_H
 #define ECGS_ROWS_H

@@ -1,6 +1,8 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The search for the coarsest quantiser that keeps a lead's bounds. */
 #include "ecgs_search.h"
 
+#ifdef ECGS_WRITES_TRANSFORM
 #include "ecgs_bands.h"
 #include "ecgs_coder.h"
 #include "ecgs_ghosts.h"
@@ -164,3 +166,4 @@ Grid ecgs_search(Stream *s, Lead *lead, Errors *errors) {
     *errors = last.errors;
     return quantise_rung(s, lead, max32(best, 0), s->coefficients);
 }
+#endif

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The search for the coarsest quantiser that keeps a lead's bounds. */
 #ifndef ECGS_SEARCH_H
 #define ECGS_SEARCH_H

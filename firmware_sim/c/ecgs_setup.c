@@ -1,12 +1,10 @@
-/* From a configuration to an encoder: its checks, its bounds in counts, and its memory. */
-#include "ecgs_arena.h"
+/* SPDX-License-Identifier: Apache-2.0 */
+/* From a configuration to an encoder: its checks, and its bounds in counts. */
 #include "ecgs_config.h"
-#include "ecgs_detect.h"
 #include "ecgs_encoder.h"
-#include "ecgs_hum.h"
+#include "ecgs_layout.h"
 #include "ecgs_limits.h"
-
-static const Number ONE = {1, 0};
+#include "ecgs_modes.h"
 
 /* Whether the unit is a voltage, and if so its power of ten in microvolts. */
 static bool is_voltage(const char *unit, int *exponent) {
@@ -58,25 +56,12 @@ static int64_t squared_rms_q8_of(const ecgs_config *c, int index) {
     return in_counts(&c->max_rms, ecgs_description(c, index), 256, 2, BIT64(40));
 }
 
-static bool is_decimal(ecgs_decimal decimal) {
-    const int64_t limit = INT64_C(100000000000000000);
-    return decimal.digits > -limit && decimal.digits < limit;
-}
-
 static bool is_bound(const ecgs_bound *bound) {
     const int64_t limit = INT64_C(1000000000000);
     if (!bound->unit) return !bound->value.digits; /* a forgotten unit must not drop the bound */
     return (unsigned)bound->unit <= ECGS_MICROVOLTS && bound->value.digits >= 0 &&
-           is_decimal(bound->value) &&
+           ecgs_is_decimal(bound->value) &&
            ecgs_product(1, ecgs_bound_number(bound), ONE, 1, limit) < limit;
-}
-
-/* From 10^-6 Hz to 10^9 Hz. */
-static bool is_rate(ecgs_decimal fs) {
-    const int64_t limit = INT64_C(1000000000000000);
-    int64_t rate_uhz =
-        is_decimal(fs) ? ecgs_product(1000000, ecgs_plain_number(fs), ONE, 1, limit) : 0;
-    return fs.digits > 0 && rate_uhz > 0 && rate_uhz < limit;
 }
 
 static bool is_text(const char *text) { return ecgs_text_size(text) <= MAX_TEXT_BYTES; }
@@ -89,26 +74,37 @@ static bool is_time(const ecgs_config *c) {
 static bool is_config(const ecgs_config *c) {
     return c && c->lead_count >= 1 && c->lead_count <= MOST_LEADS && c->segment_samples >= 1 &&
            c->segment_samples <= MAX_LEAD_SEGMENT_SAMPLES && c->restart_segments >= 1 &&
-           c->segment_samples * c->lead_count <= MAX_SEGMENT_SAMPLES && is_rate(c->fs) &&
+           c->segment_samples * c->lead_count <= MAX_SEGMENT_SAMPLES && ecgs_is_rate(c->fs) &&
            is_bound(&c->max_rms) && is_bound(&c->max_error) && is_bound(&c->max_wave_error) &&
-           is_time(c);
+           is_time(c) && c->shapes <= SLOTS;
 }
 
 static bool is_lead(const ecgs_lead *lead) {
-    return is_text(lead->name) && is_text(lead->unit) && is_decimal(lead->gain) &&
-           is_decimal(lead->baseline) && lead->bits <= 32;
+    return is_text(lead->name) && is_text(lead->unit) && ecgs_is_decimal(lead->gain) &&
+           ecgs_is_decimal(lead->baseline) && lead->bits <= 32;
 }
 
-/* Checks each lead and its bounds, and finds whether all are lossless. */
+/* Whether a piece of any length can be contested. With max_rms, its length makes no difference. */
+static bool may_be_contested(const Encoder *e, int index, int32_t max_error, int64_t allowance) {
+    const Stream *s = &e->stream;
+    int64_t lowest = ecgs_floor_div(NO_LIMIT, s->longest), highest = NO_LIMIT;
+    if (e->config->max_rms.unit) lowest = highest = squared_rms_q8_of(e->config, index) >> 8;
+    return ecgs_is_contested(s, lowest, max_error, allowance) ||
+           ecgs_is_contested(s, highest, max_error, allowance);
+}
+
+/* Checks each lead and its bounds, and finds which modes they call for. */
 static ecgs_status settle_leads(Encoder *e) {
     e->stream.exact = true;
     for (int i = 0; i < e->config->lead_count; i++) {
         if (!is_lead(ecgs_description(e->config, i))) return ECGS_BAD_CONFIG;
         int32_t max_error;
-        bounds_of(e, i, &max_error);
+        int64_t allowance = bounds_of(e, i, &max_error);
         if (max_error < 0 || squared_rms_q8_of(e->config, i) < 0) return ECGS_NO_GAIN;
         e->stream.exact &= max_error == 0;
+        e->stream.may_predict |= may_be_contested(e, i, max_error, allowance);
     }
+    if (e->stream.exact) e->stream.may_predict = !e->stream.fast;
     return ECGS_OK;
 }
 
@@ -122,6 +118,7 @@ static ecgs_status settle(Encoder *e, const ecgs_config *c) {
     s->window = window_of(c);
     s->waves = c->max_wave_error.unit != ECGS_NO_BOUND;
     s->fast = c->fast;
+    s->shapes = c->shapes ? c->shapes : SLOTS;
     s->lead_count = c->lead_count;
     s->rate = max32(
         (int32_t)(ecgs_product(2, ecgs_plain_number(c->fs), ONE, 1, 2 * MAX_RATE_HZ) + 1) >> 1, 1);
@@ -131,57 +128,12 @@ static ecgs_status settle(Encoder *e, const ecgs_config *c) {
     if (s->span) s->max_beats = s->longest * MAX_BEATS_PER_S / s->rate + FOUND_SPARE_BEATS;
     /* A longer payload would give way to the packed samples, which fit. */
     s->payload_room = 1 + lead_count(s) * (s->longest * (int32_t)sizeof(ecgs_sample) + PIECE_BYTES);
-    return status;
-}
-
-/* The most values that any stage keeps in s->scratch. */
-static int32_t scratch_size(const Stream *s, int32_t blocks) {
-    int32_t n = s->longest;
-    int32_t matching = beat_length(s->rate) + n / block_size(s->rate);
-    int32_t after = s->waves && s->window <= n + 1 ? max32(s->window, TAPS) : TAPS;
-    return max32(max32(n + after, 2 * HUM_PARTS * (blocks + 1)),
-                 s->span ? max32(2 * s->span, matching) : 0);
-}
-
-/* Shares out the memory after the Encoder itself. firmware_sim/simulator/beat_cost.py mirrors the sizes. */
-static size_t lay_out(Encoder *e, uint8_t *memory) {
-    Stream *s = &e->stream;
-    Arena arena = {memory, 0};
-    int32_t n = s->longest, row = max32(n, s->span), plane = SLOTS * s->width;
-    int32_t blocks = ecgs_hum_blocks(n, s->rate), rings = min32(lead_count(s) - 1, LINKS + 1);
-    take(&arena, 1, sizeof *e);
-    s->leads = take(&arena, lead_count(s), sizeof(Lead));
-    s->track = take(&arena, 1, sizeof(Track));
-    s->fit = take(&arena, lead_count(s) > 1 || e->chosen_mode == RICE, sizeof(Fit));
-    s->models = take(&arena, e->chosen_mode == RICE ? 0 : MODEL_COUNT, sizeof(uint16_t));
-    s->beats = take(&arena, max32(s->max_beats, 1), sizeof(Beat));
-    s->payload = take(&arena, s->payload_room, 1);
-    s->signal = take(&arena, row, sizeof(int32_t));
-    s->scratch = take(&arena, scratch_size(s, blocks), sizeof(int32_t));
-    void *shared =
-        take(&arena, max32(s->exact ? 0 : row, lead_count(s) * plane / 2), sizeof(int32_t));
-    s->coefficients = shared;
-    s->spreads = shared;
-    s->earlier[DECODED] = take(&arena, rings * n, sizeof(int32_t));
-    s->earlier[RESIDUAL] = take(&arena, s->exact ? 0 : rings * n, sizeof(int32_t));
-    for (int i = 0; i < lead_count(s); i++) {
-        int16_t *templates = take(&arena, plane, sizeof(int16_t));
-        int16_t *ideals = take(&arena, plane, sizeof(int16_t));
-        uint8_t *ideal_counts = take(&arena, plane / 2, 1);
-        void *hum = take(&arena, blocks + 1, 2 * sizeof(int32_t));
-        if (!memory) continue;
-        Lead *lead = &s->leads[i];
-        lead->templates = templates;
-        lead->ideals = ideals;
-        lead->ideal_counts = ideal_counts;
-        lead->hum = hum;
-    }
-    return arena.used;
+    return status == ECGS_OK && !ecgs_has_mode(e->chosen_mode) ? ECGS_LEFT_OUT : status;
 }
 
 size_t ecgs_size(const ecgs_config *config) {
     Encoder e;
-    return settle(&e, config) == ECGS_OK ? lay_out(&e, NULL) : 0;
+    return settle(&e, config) == ECGS_OK ? ecgs_lay_out(&e, NULL) : 0;
 }
 
 ecgs_status ecgs_init(ecgs_encoder **encoder, void *memory, size_t size, const ecgs_config *config,
@@ -191,13 +143,14 @@ ecgs_status ecgs_init(ecgs_encoder **encoder, void *memory, size_t size, const e
     ecgs_status status = write ? settle(&settled, config) : ECGS_BAD_CONFIG;
     *encoder = NULL;
     if (status != ECGS_OK) return status;
-    size_t needed = lay_out(&settled, NULL);
+    size_t needed = ecgs_lay_out(&settled, NULL);
     if (!memory || (uintptr_t)memory % 8 || size < needed) return ECGS_BAD_MEMORY;
     memset(memory, 0, needed);
     *e = settled;
     e->write = write;
     e->user = user;
-    lay_out(e, memory);
+    e->early = (void *)((uint8_t *)memory + ecgs_lay_out(e, memory));
+    e->spare_bytes = (uint32_t)MIN(size - needed, INT32_MAX);
     for (uint8_t i = 0; i < lead_count(&e->stream); i++) {
         e->stream.leads[i].index = i;
         e->stream.leads[i].allowance = bounds_of(e, i, &e->stream.leads[i].max_error);

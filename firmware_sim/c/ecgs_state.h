@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Private: the state of the codec, which the encoder and the decoder keep alike.
  *
  * The names follow ecgstream/kernels/beat, which gives the reasons for the method and, in
@@ -14,6 +15,8 @@
 #endif
 
 #include "ecgs_integers.h"
+#include "ecgs_names.h"
+#include "ecgs_switches.h"
 #include "ecgs_tables.h"
 #include "ecgstream.h"
 
@@ -132,6 +135,8 @@ typedef struct {
     bool wants_gains; /* whether matching fits a gain to each beat */
     bool has_avx2;    /* whether the loops of ecgs_vectors.h may use it */
     uint8_t mode;     /* of the last payload; a change of mode resets the state */
+    uint8_t shapes;   /* how many of the slots the encoder may fill, and has memory for */
+    bool may_predict; /* whether the encoder may choose PREDICTIVE, and has memory for it */
 
     Coder coder;          /* the arithmetic coder, or the writer of plain bits */
     uint8_t *data;        /* the part of the payload that is the coder's */
@@ -149,15 +154,16 @@ typedef struct {
     int32_t lead_count; /* read through lead_count() */
     int32_t max_beats;  /* the room in `beats` */
     Lead *leads;        /* one for each lead */
-    Track *track;       /* the rhythm and the slots, which all leads share */
+    Track *track;       /* the rhythm and the slots, which all leads share; NULL for RICE */
     Beat *beats;        /* those that reach into this segment */
-    Fit *fit;           /* NULL if there are neither links nor a RICE filter */
+    Fit *fit;           /* for links and for RICE's filter, in the place of `scratch` */
     /* Three rows do the work of the kernels' eight. */
     int32_t *signal;       /* a piece, then its predicted shape */
     int32_t *coefficients; /* the residual, then its wavelet transform */
     int32_t *scratch;      /* levels, then the samples rebuilt from them, and much else */
+    void *tallies;         /* of an ideal's samples, in the place of `scratch` and the row after */
     int16_t *spreads;      /* of PREDICTIVE's templates, in the place of `coefficients` */
-    int32_t *earlier[2];   /* DECODED and RESIDUAL of the last leads */
+    int32_t *earlier[2];   /* DECODED and RESIDUAL of the last leads: the first row of each */
 } Stream;
 
 /* Through these, a build for one lead sheds the code for more. */

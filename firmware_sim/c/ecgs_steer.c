@@ -1,6 +1,8 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Changes levels by one unit, where that brings a window back within the wave bound cheaply. */
 #include "ecgs_steer.h"
 
+#ifdef ECGS_WRITES_TRANSFORM
 #include "ecgs_bands.h"
 
 typedef struct {
@@ -191,3 +193,4 @@ void ecgs_steer(const Stream *s, const Lead *lead, const Grid *grid) {
         }
     }
 }
+#endif

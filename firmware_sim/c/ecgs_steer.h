@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Changes levels to keep the wave bound. */
 #ifndef ECGS_STEER_H
 #define ECGS_STEER_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The syntax of a TRANSFORM piece's steps and baseline. */
 #ifndef ECGS_STEPS_H
 #define ECGS_STEPS_H

@@ -1,6 +1,8 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* PREDICTIVE's filters at their start, and the stretch of a piece that each beat has. */
 #include "ecgs_stretches.h"
 
+#ifdef ECGS_HAS_PREDICTIVE
 void ecgs_open_filters(Lead *lead, int spread_bits) {
     lead->recent_q8 = lead->usual_q8 = (uint32_t)OPENING_SPREAD_Q8
                                        << min32(spread_bits, MAX_SPREAD_BITS);
@@ -31,3 +33,4 @@ Stretch ecgs_beat_stretch(const Stream *s, Lead *lead, int32_t index, int32_t at
     if (stretch.first < stretch.stop) enter_beat(s, lead, beat->slot, index >= s->track->carried);
     return stretch;
 }
+#endif

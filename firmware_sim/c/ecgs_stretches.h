@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* What PREDICTIVE's two directions share outside their inner loops. */
 #ifndef ECGS_STRETCHES_H
 #define ECGS_STRETCHES_H
@@ -18,7 +19,7 @@ Stretch ecgs_beat_stretch(const Stream *s, Lead *lead, int32_t index, int32_t at
 INLINE Stretch between_beats(int32_t first, int32_t stop) { return (Stretch){first, stop, -1, 0}; }
 
 INLINE int16_t *spreads_of(const Stream *s, const Lead *lead, int slot) {
-    return s->spreads + (index_of(lead) * SLOTS + slot) * s->width;
+    return s->spreads + (slot * lead_count(s) + index_of(lead)) * s->width;
 }
 
 /* Moves a template's mean and spread towards the errors of the two filters at one sample. */

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The symbols of the syntax, for both directions.
  *
  * Each function writes the value that it is given, or ignores it and reads one, and returns the

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Written by `python -m firmware_sim.c_tables` from the Python encoder. Do not edit. */
 #ifndef ECGS_TABLES_H
 #define ECGS_TABLES_H

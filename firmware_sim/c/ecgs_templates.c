@@ -1,6 +1,8 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Drawing beats from their templates, in both directions. */
 #include "ecgs_templates.h"
 
+#ifdef ECGS_HAS_PREDICTIVE
 #include "ecgs_pairs.h"
 #include "ecgs_vectors.h"
 
@@ -88,3 +90,4 @@ void ecgs_store_template(const Stream *s, const Lead *lead, int slot) {
         values[i] = (int16_t)max64(min64(value, MAX_VALUE), -MAX_VALUE);
     }
 }
+#endif

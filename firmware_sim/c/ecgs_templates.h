@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Drawing beats, and the syntax of the updates of their templates. */
 #ifndef ECGS_TEMPLATES_H
 #define ECGS_TEMPLATES_H

@@ -1,6 +1,8 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The rhythm, from which each beat's time is predicted. */
 #include "ecgs_track.h"
 
+#ifdef ECGS_HAS_PREDICTIVE
 #include "ecgs_symbols.h"
 
 void ecgs_carry_beats(Stream *s, int32_t length) {
@@ -86,3 +88,4 @@ int ecgs_more_context(const Stream *s, int32_t count) {
 void ecgs_put_beats(Stream *s, int grid, bool has_gains) {
     code_beats(s, WRITING, grid, has_gains);
 }
+#endif

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The syntax of a segment's beats: when each came, its shape's slot and its gain. */
 #ifndef ECGS_TRACK_H
 #define ECGS_TRACK_H

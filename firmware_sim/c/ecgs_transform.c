@@ -1,6 +1,8 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The TRANSFORM mode: a prediction, a wavelet residual, and corrections or patches. */
 #include "ecgs_transform.h"
 
+#ifdef ECGS_WRITES_TRANSFORM
 #include "ecgs_bands.h"
 #include "ecgs_coder.h"
 #include "ecgs_detect.h"
@@ -109,8 +111,10 @@ static void keep_piece(Stream *s, Lead *lead, const Grid *grid) {
     int32_t *residual_q4 = s->coefficients;
     ecgs_rebuild(s, grid, residual_q4);
     if (!is_derived(lead)) add_links(s, lead, RESIDUAL, 1, residual_q4);
-    share(s, lead, DECODED, s->scratch);
-    share(s, lead, RESIDUAL, residual_q4);
+    /* The last lead reads only one kind, so the lead before it has only one row. */
+    bool before_last = index_of(lead) + 2 == lead_count(s);
+    if (!before_last || is_derived(lead + 1)) share(s, lead, DECODED, s->scratch);
+    if (!before_last || !is_derived(lead + 1)) share(s, lead, RESIDUAL, residual_q4);
     end_piece(s, lead, residual_q4);
 }
 
@@ -146,3 +150,4 @@ int32_t ecgs_transform(Stream *s) {
         if (lead->count && !s->failed) put_transformed(s, lead);
     return ecgs_finish_code(s);
 }
+#endif

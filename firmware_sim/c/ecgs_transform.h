@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The TRANSFORM mode. */
 #ifndef ECGS_TRANSFORM_H
 #define ECGS_TRANSFORM_H

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Loops that are compiled twice on x86-64: for any processor, and for one with AVX2.
  *
  * Elsewhere, or with ECGS_PORTABLE, each is compiled once, for the processor that the compiler is

@@ -1,4 +1,5 @@
-/* Segments in, frames out: the checks on a segment, its gaps, and the choice of its mode. */
+/* SPDX-License-Identifier: Apache-2.0 */
+/* Segments in, frames out: the checks on a segment, its gaps, and its place in the stream. */
 #include "ecgs_encoder.h"
 #include "ecgs_frames.h"
 #include "ecgs_modes.h"
@@ -38,43 +39,26 @@ static int32_t valid_samples(ecgs_sample *samples, uint32_t length, Gaps gaps, i
     }
 }
 
-/* The mode of a lossy restart group. Where prediction may win, both are tried on its first segment.
- */
-static uint8_t better_mode(Stream *s) {
-    bool contested = false;
-    EACH_LEAD(s, lead) {
-        if (!lead->count) continue;
-        int64_t mean_square = ecgs_floor_div(lead->error_limit, lead->count);
-        if (lead->allowance < NO_LIMIT) {
-            int64_t rms = RMS_PER_WAVE_BOUND * ecgs_floor_div(lead->allowance, s->window);
-            mean_square = min64(mean_square, rms * rms);
-        }
-        contested |= mean_square < TIGHT_MEAN_SQUARE ||
-                     mean_square > (int64_t)lead->max_error * lead->max_error >> PEAKS_DECIDE_SHIFT;
-    }
-    if (!contested) return TRANSFORM;
-    int64_t by_transform = ecgs_run(s, TRANSFORM, true),
-            by_prediction = ecgs_run(s, PREDICTIVE, true);
-    return 20 * by_prediction < PREDICTIVE_WINS_TWENTIETHS * by_transform ? PREDICTIVE : TRANSFORM;
-}
-
 static void emit(Encoder *e, int32_t length, Gaps gaps) {
     Stream *s = &e->stream;
     bool restart = e->until_restart == 0;
+    e->busy = true;
     /* Cleared only once seen, and before the work, so that no request of an interrupt is lost. */
     if (e->restart_next) restart = true, e->restart_next = false;
     e->until_restart = (e->until_restart ? e->until_restart : e->config->restart_segments) - 1;
-    if (restart && !s->exact) e->chosen_mode = better_mode(s);
+    if (restart && !s->exact) e->chosen_mode = ecgs_better_mode(s);
     ecgs_write_segment(e, restart, length, gaps, ecgs_run(s, e->chosen_mode, restart));
     e->short_seen = length < s->longest;
-    e->segments++;
     e->samples += (uint64_t)length;
+    if (e->segments++ == 0 && e->records) e->early->release(e);
+    e->busy = false;
 }
 
 ecgs_status ecgs_encode(ecgs_encoder *e, ecgs_sample *samples, uint32_t length,
                         const ecgs_gap *gap_list, size_t gap_count) {
     Gaps gaps = {gap_list, gap_count};
     if (!e || e->finished || e->short_seen) return ECGS_ENDED;
+    if (e->busy) return ECGS_BUSY;
     Stream *s = &e->stream;
     if (!samples || length < 1 || length > (uint32_t)s->longest) return ECGS_BAD_LENGTH;
     if ((gap_count && !gap_list) || !gaps_are_sound(s, gaps, length)) return ECGS_BAD_GAP;
@@ -97,8 +81,8 @@ void ecgs_restart(ecgs_encoder *e) {
 }
 
 void ecgs_finish(ecgs_encoder *e) {
-    if (!e || e->finished) return;
+    if (!e || e->finished || e->busy) return;
     if (e->segments == 0) emit(e, 0, (Gaps){NULL, 0}); /* only a segment can carry the header */
-    ecgs_write_end(e);
     e->finished = true;
+    ecgs_write_end(e);
 }

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The ecgstream encoder (method `beat`) in C99: no heap, no floating point, no global state.
  * It writes the same bytes as the Python encoder. docs/firmware.md is the manual. */
 #ifndef ECGSTREAM_H
@@ -19,7 +20,11 @@ typedef int16_t ecgs_sample;
 typedef int32_t ecgs_sample; /* from -2^23 to 2^24 - 1 */
 #endif
 
-/* Define ECGS_ONE_LEAD to leave out the code for more. */
+/* These leave code out of the encoder, and never change the bytes that it writes:
+ *   ECGS_ONE_LEAD            more leads than one
+ *   ECGS_NO_LOSSY            every bound that allows an error
+ *   ECGS_FAST_LOSSLESS_ONLY  the same, and lossless coding without `fast`
+ *   ECGS_NO_METADATA         ecgs_annotate, ecgs_comment and ecgs_measured_fs */
 
 typedef enum {
     ECGS_OK,
@@ -29,7 +34,12 @@ typedef enum {
     ECGS_BAD_LENGTH, /* no samples, or more than a segment */
     ECGS_BAD_SAMPLE, /* a sample outside a gap has more than 24 bits */
     ECGS_BAD_GAP,    /* empty, out of order, overlapping, or outside the segment or the leads */
-    ECGS_ENDED       /* a short segment or ecgs_finish has ended the stream, or ecgs_init failed */
+    ECGS_ENDED,      /* a short segment or ecgs_finish has ended the stream, or ecgs_init failed */
+    ECGS_LEFT_OUT,   /* it needs what ECGS_NO_LOSSY or ECGS_FAST_LOSSLESS_ONLY left out */
+    ECGS_BAD_TEXT,   /* not UTF-8, or so long that its record would pass 65,535 bytes */
+    ECGS_BAD_VALUE,  /* what a record should hold is NULL, or outside its limits */
+    ECGS_NO_ROOM,    /* a record cannot wait for the first segment: give it again after that */
+    ECGS_BUSY        /* the call came from `write`, while another was at work */
 } ecgs_status;
 
 /* digits / 10^places, with at most 17 digits: {513625, 3} is 513.625. */
@@ -76,6 +86,7 @@ typedef struct {
     int64_t start_us;          /* on the local clock, since 1970 or (ECGS_TIME_OF_DAY) midnight */
     int32_t utc_offset_s;      /* for ECGS_ZONED_TIME */
     ecgs_bound max_wave_error; /* on the mean of the error over any 40 ms */
+    uint8_t shapes;            /* of beat, 1 to 4, or 0 for 4: fewer take less memory, more bytes */
 } ecgs_config;
 
 typedef enum { ECGS_MISSING, ECGS_LEAD_OFF, ECGS_DROPPED, ECGS_DAMAGED } ecgs_cause;
@@ -114,7 +125,27 @@ ecgs_status ecgs_encode(ecgs_encoder *encoder, ecgs_sample *samples, uint32_t le
  * This call alone may come from an interrupt, or from `write`, while ecgs_encode is at work. */
 void ecgs_restart(ecgs_encoder *encoder);
 
-/* Writes the end of the stream. Later calls write nothing. */
+/* An event, such as the press of a button. Start from all zeros, which leave a field out. */
+typedef struct {
+    uint64_t sample;         /* its time, in samples of one lead since the first; below 2^44 */
+    const char *text;        /* UTF-8, as are the symbol and the source */
+    ecgs_decimal duration_s; /* not negative */
+    const char *symbol;      /* WFDB's code, such as "N" */
+    const char *source;      /* the extension of the WFDB file that it belongs in, such as "atr" */
+    int32_t subtype, channel, number; /* WFDB's fields of these names */
+} ecgs_annotation;
+
+/* Each of these three writes one record of metadata, at any time up to ecgs_finish. None may be
+ * called from an interrupt. They keep no pointer, and a call that is refused changes nothing.
+ *
+ * No record can precede the first segment, so an early one waits in the memory that ecgs_init was
+ * given beyond ecgs_size. Allow 256 bytes for each, and its texts as JSON escapes them. */
+ecgs_status ecgs_annotate(ecgs_encoder *encoder, const ecgs_annotation *annotation);
+ecgs_status ecgs_comment(ecgs_encoder *encoder, const char *text);
+/* The sample rate in Hz, as measured against a better clock. Readers use the latest. */
+ecgs_status ecgs_measured_fs(ecgs_encoder *encoder, ecgs_decimal fs);
+
+/* Writes the end of the stream. Later calls write nothing, nor does one from `write`. */
 void ecgs_finish(ecgs_encoder *encoder);
 
 #ifdef __cplusplus

@@ -1,4 +1,6 @@
-/* What main.c needs of a board. mps2.c is the Cortex-M4's, and host.c a stand-in for a PC. */
+/* SPDX-License-Identifier: Apache-2.0 */
+/* What the programs need of a board. mps2.c is the Cortex-M4's, ../cortex_m0 and ../rv32 have two
+ * more, and host.c is a stand-in for a PC. */
 #ifndef BOARD_H
 #define BOARD_H
 

@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* A PC as the board: standard input and output stand in for the UART. */
 #include <stdio.h>
 #include <stdlib.h>

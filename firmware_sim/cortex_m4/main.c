@@ -1,10 +1,11 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* A recorder: an interrupt fills one buffer from the UART while the other is encoded.
  * docs/firmware.md describes its input, and firmware_sim/toolchain/feed.py writes it. */
 #include "board.h"
 #include "ecgstream.h"
 
 enum { HEAD_WORDS = 3, GAP_WORDS = 3 };
-enum { FAST_FLAG = 1, WAVE_BOUND_FLAG = 2 };
+enum { FAST_FLAG = 1, WAVE_BOUND_FLAG = 2, SHAPES_SHIFT = 2 };
 
 typedef struct {
     uint32_t length, restart, gap_count;
@@ -63,6 +64,7 @@ static bool read_config(void) {
     config.max_error = read_bound();
     uint8_t flags = board_read();
     config.fast = flags & FAST_FLAG;
+    config.shapes = flags >> SHAPES_SHIFT;
     if (flags & WAVE_BOUND_FLAG) config.max_wave_error = read_bound();
     config.time_kind = (ecgs_time_kind)board_read();
     config.start_us = (int64_t)read_number(8);

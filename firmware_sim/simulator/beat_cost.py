@@ -13,6 +13,7 @@ from ecgstream.codecs.base import Batch, Setup
 from ecgstream.codecs.beat.bounds import Bounds
 from ecgstream.codecs.beat.codec import BeatCodec
 from ecgstream.codecs.beat.job import Job
+from ecgstream.codecs.options import squared_rms_q8
 from ecgstream.kernels.beat import state
 from ecgstream.kernels.beat.constants import (
     BEAT_AFTER_DIVISOR,
@@ -41,6 +42,7 @@ from ecgstream.kernels.beat.constants import (
     SLOTS,
     SPAN_S_Q4,
     TAPS,
+    TIGHT_MEAN_SQUARE,
     TRANSFORM,
 )
 
@@ -68,8 +70,10 @@ COEFFICIENTS: dict[str, tuple[float, ...]] = {
 }  # fmt: skip
 
 # The sizes of the C encoder's structs on a 32-bit processor, and the room for its stack.
-_ENCODER_BYTES, _LEAD_BYTES, _TRACK_BYTES, _FIT_BYTES, _BEAT_BYTES = 152, 376, 384, 752, 12
+_ENCODER_BYTES, _LEAD_BYTES, _TRACK_BYTES, _FIT_BYTES, _BEAT_BYTES = 176, 376, 384, 752, 12
 STACK_BYTES = 1200
+# A block of a frame on its way out.
+_BLOCK_BYTES = 256
 # Steering a window takes longer in a longer piece, until the widest wavelets fit into it.
 _STEERED_S = 1
 
@@ -204,6 +208,31 @@ def instructions(work: Work) -> int:
     return round(sum(sum(map(mul, COEFFICIENTS[kind(run)], terms(run))) for run in runs))
 
 
+def _may_be_contested(setup: Setup, bounds: Bounds, length: int) -> bool:
+    """Whether a lossy stream can have a restart point at which prediction is tried."""
+    extremes = np.array([[NO_LIMIT // length], [NO_LIMIT]])
+    if "max_rms" in setup.options:
+        extremes = np.array(squared_rms_q8(setup.options["max_rms"], setup.leads)) >> 8
+    mean_squares = np.minimum(extremes, bounds.likely_mean_squares)
+    by_peaks = np.square(bounds.max_errors) >> PEAKS_DECIDE_SHIFT
+    return bool(((mean_squares < TIGHT_MEAN_SQUARE) | (mean_squares > by_peaks)).any())
+
+
+def _scratch_values(bounds: Bounds, length: int, rate: int, span: int, blocks: int) -> int:
+    matching = (
+        rate * BEAT_BEFORE_MS // 1000
+        + rate * BEAT_AFTER_NUMERATOR // BEAT_AFTER_DIVISOR
+        + length // max((rate + DETECTOR_HZ // 2) // DETECTOR_HZ, 1)
+    )
+    window = max(bounds.windows)
+    after = max(window, TAPS) if bounds.waves and window <= length + 1 else TAPS
+    return max(length + after, 2 * HUM_PARTS * (blocks + 1), span, matching if span else 0)
+
+
+def _aligned(size: int) -> int:
+    return -(-size // 8) * 8
+
+
 def ram_bytes(setup: Setup) -> int:
     """The encoder's state, working memory and stack, without the sample buffers and the queue.
 
@@ -215,32 +244,30 @@ def ram_bytes(setup: Setup) -> int:
     bounds = Bounds(setup)
     lossy = any(bounds.max_errors) or bounds.varying
     rice = not lossy and setup.options.get("effort") == "fast"
+    predicts = bounds.varying or _may_be_contested(setup, bounds, length) if lossy else not rice
     span = (
         rate * SPAN_S_Q4 // 16 if not rice and MIN_BEAT_RATE_HZ <= rate <= MAX_BEAT_RATE_HZ else 0
     )
-    plane, row = SLOTS * (span + 2 * MARGIN) if span else 0, max(length, span)
+    plane = setup.options.get("shapes", SLOTS) * (span + 2 * MARGIN) if span else 0
+    row_bytes = 4 * max(length, span)
     blocks = min(max((length + HUM_BLOCK_S * rate // 2) // (HUM_BLOCK_S * rate), 1), HUM_BLOCKS)
-    matching = (
-        rate * BEAT_BEFORE_MS // 1000
-        + rate * BEAT_AFTER_NUMERATOR // BEAT_AFTER_DIVISOR
-        + length // max((rate + DETECTOR_HZ // 2) // DETECTOR_HZ, 1)
-        if span
-        else 0
-    )
-    ring_bytes = 4 * min(leads - 1, LINKS + 1) * length
-    window = max(bounds.windows)
-    after = max(window, TAPS) if bounds.waves and window <= length + 1 else TAPS
+    earlier_rows = min(leads - 1, LINKS + 1)
+    if lossy and leads > 3:
+        earlier_rows = 2 * earlier_rows - (earlier_rows == leads - 1)
+    # A fit covers the scratch row. After it come either TRANSFORM's row or PREDICTIVE's spreads.
+    scratch_bytes = 0 if rice else _aligned(4 * _scratch_values(bounds, length, rate, span, blocks))
+    scratch_bytes = max(scratch_bytes, _BLOCK_BYTES, _FIT_BYTES * (leads > 1 or rice))
     arrays = [
-        _ENCODER_BYTES + _TRACK_BYTES + leads * _LEAD_BYTES,
-        _FIT_BYTES * (leads > 1 or rice),
-        0 if rice else 2 * MODEL_COUNT,
+        _ENCODER_BYTES + leads * _LEAD_BYTES,
+        0 if rice else _TRACK_BYTES + 2 * MODEL_COUNT,
         _BEAT_BYTES * (length * MAX_BEATS_PER_S // rate + FOUND_SPARE_BEATS if span else 1),
         1 + leads * (length * sample_bytes + PIECE_BYTES),
-        4 * row,
-        4 * max(length + after, 2 * HUM_PARTS * (blocks + 1), 2 * span, matching),
-        max(4 * row * lossy, 2 * leads * plane),
-        ring_bytes,
-        ring_bytes * lossy,
+        4 * earlier_rows * length,
+        0 if rice and leads == 1 else row_bytes,
+        max(
+            scratch_bytes + row_bytes * lossy,
+            max(scratch_bytes, 8 * span) + 2 * leads * plane * predicts,
+        ),
         *[2 * plane, 2 * plane, plane // 2, 8 * (blocks + 1)] * leads,
     ]
-    return sum(-(-size // 8) * 8 for size in arrays) + STACK_BYTES
+    return sum(map(_aligned, arrays)) + STACK_BYTES

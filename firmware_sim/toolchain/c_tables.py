@@ -24,6 +24,8 @@ from ecgstream.stream import fields, frames
 PATH = Path(__file__).parent.with_name("c") / "ecgs_tables.h"
 DECODER_PATH = PATH.with_name("ecgs_read_tables.h")
 
+_LICENCE = "/* SPDX-License-Identifier: Apache-2.0 */\n"
+
 # A name that C gives a meaning: a macro, an enumerator, or a variable or array with a value.
 _DEFINITION = re.compile(r"#define (\w+)|\b([A-Z][A-Z0-9_]*)(?:\[\w*\])* =(?!=)")
 _ENUM = re.compile(r"\benum\b[^{;]*\{([^}]*)\}")
@@ -131,7 +133,7 @@ def header_text() -> str:
         _array("uint16_t", "PACKED_MODELS", _packed(models, mode(models))),
         "#endif\n",
     ]
-    header = "\n".join(parts)
+    header = _LICENCE + "\n".join(parts)
     check_names(header)
     return header
 
@@ -145,7 +147,7 @@ def decoder_header_text() -> str:
         for zeros in range(4)
         for byte in range(256)
     ]
-    return "\n".join(
+    return _LICENCE + "\n".join(
         [
             "/* Written by `python -m firmware_sim.c_tables`. Do not edit. */\n"
             "#ifndef ECGS_READ_TABLES_H\n#define ECGS_READ_TABLES_H\n\n#include <stdint.h>\n",

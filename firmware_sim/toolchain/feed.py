@@ -39,7 +39,7 @@ class Feed:
         self._leads = signals_of(recording)
         self.header = self._encoder().header
         self._restart_segments = restart_segments(self.header, options.get("restart_s", RESTART_S))
-        known = {"max_rms", "max_error", "max_wave_error", "effort", "level_coding"}
+        known = {"max_rms", "max_error", "max_wave_error", "effort", "level_coding", "shapes"}
         unknown = self.header.options.keys() - known
         if unknown or self.header.method != "beat":
             raise OptionError(f"the C encoder has no {min(unknown, default=self.header.method)}")
@@ -85,12 +85,13 @@ class Feed:
 
     def _config(self) -> bytes:
         header, wave_bound = self.header, self.header.options.get("max_wave_error")
+        fast, shapes = header.options.get("effort") == "fast", header.options.get("shapes", 0)
         parts = [
             _decimal(header.fs),
             struct.pack("<II", header.segment_samples, self._restart_segments),
             _bound(header.options.get("max_rms")),
             _bound(header.options.get("max_error")),
-            bytes([(header.options.get("effort") == "fast") | bool(wave_bound) << 1]),
+            bytes([fast | bool(wave_bound) << 1 | shapes << 2]),
             _bound(wave_bound) if wave_bound else b"",
             _start_time(header.start_time),
             bytes([len(header.leads)]),

@@ -95,4 +95,5 @@ def random_feed(seed, sample_bits):
         segment_s=segment_s,
         restart_s=pick(rng, 0, 6, 30, 30),
         **random_options(rng, gain),
+        shapes=pick(rng, None, None, 1, 2, 3, 4),
     )

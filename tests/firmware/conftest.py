@@ -15,12 +15,13 @@ def build(tmp_path_factory):
     folder = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
 
     @cache
-    def firmware(target, sample_bits=16, max_leads=1):
-        if advice := missing_tools(target):
+    def firmware(target, sample_bits=16, max_leads=1, switches=(), board="cortex_m4"):
+        if advice := missing_tools(target, board):
             pytest.skip(advice)
-        with open(folder / f"{target}-{sample_bits}-{max_leads}.lock", "w") as lock:
+        name = "-".join([board, target, str(sample_bits), str(max_leads), *switches])
+        with open(folder / f"{name}.lock", "w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
-            return Firmware(folder / "firmware", target, sample_bits, max_leads)
+            return Firmware(folder / "firmware", target, sample_bits, max_leads, switches, board)
 
     return firmware
 

@@ -1,5 +1,6 @@
-"""The bare-metal image under QEMU. Its instruction counts do not depend on this machine."""
+"""The bare-metal images under QEMU. Their instruction counts do not depend on this machine."""
 
+import numpy as np
 import pytest
 
 import ecgstream
@@ -19,10 +20,14 @@ def toy(seconds):
     return Recording(toy_ecg()[-360 * seconds :], 360, [MLII])
 
 
-def assert_modelled(feed, run):
+def modelled_bytes(feed):
     header = feed.header
     setup = Setup(header.fs, header.leads, header.segment_samples, header.options)
-    assert beat_cost.ram_bytes(setup) == run.encoder_bytes + beat_cost.STACK_BYTES
+    return beat_cost.ram_bytes(setup) - beat_cost.STACK_BYTES
+
+
+def assert_modelled(feed, run):
+    assert modelled_bytes(feed) == run.encoder_bytes
     modelled = sum(map(beat_cost.instructions, feed.work()))
     assert modelled == pytest.approx(sum(run.instructions), rel=0.15)
 
@@ -77,8 +82,7 @@ def test_many_leads_of_24_bits(build):
         feed = Feed(recording, quality=quality, segment_s=1)
         run = build("image", 32, 64).run(feed)
         assert run.stream == feed.expected()
-        setup = Setup(250, recording.leads, 250, feed.header.options)
-        assert beat_cost.ram_bytes(setup) == run.encoder_bytes + beat_cost.STACK_BYTES
+        assert modelled_bytes(feed) == run.encoder_bytes
 
 
 def test_random_streams(build):
@@ -87,6 +91,65 @@ def test_random_streams(build):
     assert len(short) > 3
     for feed in short:
         assert build("image", 32, 64).run(feed, counting=False).stream == feed.expected()
+        assert build("image", 32, 64, (), "rv32").run(feed, False).stream == feed.expected()
+
+
+@pytest.mark.parametrize("leads", [1, 2, 3, 4, 10, 11])
+def test_the_model_of_memory(build, leads):
+    described = [Lead(gain=200, unit="mV", bits=24)] * leads
+    recording = Recording(synthetic_ecg(1, 250, leads)[:2], 250, described)
+    for options in (
+        {"effort": "fast", "segment_s": 0.1},
+        {"shapes": 3},
+        {"quality": "monitor", "shapes": 1, "segment_s": 0.3},
+        {"max_error": 3, "shapes": 2},
+    ):
+        feed = Feed(recording, **options)
+        assert modelled_bytes(feed) == build("image", 32, 64).run(feed).encoder_bytes, options
+
+
+def test_the_smallest_recorder_on_a_cortex_m0(build):
+    image = build("image", 16, 1, ("FAST_LOSSLESS_ONLY",), "cortex_m0")
+    feed = Feed(toy(7), effort="fast")
+    run = image.run(feed, counting=False)
+    assert run.stream == feed.expected()
+    assert run.ram_bytes <= 8 << 10
+    assert run.stack_bytes < beat_cost.STACK_BYTES
+    assert image.flash_bytes() <= 12 << 10
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"shapes": 1}, {"quality": "monitor", "shapes": 2}, {"max_error": 2, "shapes": 1}],
+    ids=str,
+)
+def test_every_mode_in_the_16_kib_of_a_cortex_m0(build, options):
+    feed = Feed(toy(5), segment_s=1, **options)
+    assert build("image", 16, 1, (), "cortex_m0").run(feed).stream == feed.expected()
+
+
+@pytest.mark.parametrize("derived", [False, True])
+def test_three_leads_at_500_hz_fit_in_40_kib(build, derived):
+    samples = synthetic_ecg(4, 500, 3)
+    if derived:
+        samples[:, 2] = samples[:, 1] - samples[:, 0]
+    feed = Feed(Recording(samples, 500, [MLII] * 3), quality="monitor", segment_s=1, shapes=2)
+    assert feed.work()[0].derived_leads == derived
+    run = build("image", 16, 64).run(feed)
+    assert run.stream == feed.expected()
+    assert run.ram_bytes <= 40 << 10
+    assert run.stack_bytes < beat_cost.STACK_BYTES
+
+
+def test_the_decoder_on_a_32_bit_core(build):
+    player = build("player", *check_firmware.PLAYER)
+    samples = np.ma.masked_array(synthetic_ecg(3, 360, 2, gain=40_000, noise=200))
+    samples[400:450, 1] = np.ma.masked
+    for options in ({}, {"effort": "fast"}, {"max_rms": 900, "max_wave_error": 700}):
+        stream = ecgstream.encode(samples, 360, segment_s=1, **options)
+        assert np.array_equal(player.play(stream), check_firmware.as_played(stream))
+    with pytest.raises(FirmwareError, match="not an ecgstream stream"):
+        player.play(b"text")
 
 
 def test_what_does_not_fit_is_refused(build):
@@ -95,5 +158,8 @@ def test_what_does_not_fit_is_refused(build):
 
 
 def test_the_make_target(build, capsys):
-    assert check_firmware.main(build("image").path.parent) == 0
-    assert capsys.readouterr().out.count("the same as Python's") == 2
+    for check in check_firmware.CHECKS:
+        folder = build("image", *check.build).path.parent
+    build("player", *check_firmware.PLAYER)
+    assert check_firmware.main(folder, seconds=2) == 0
+    assert capsys.readouterr().out.count("the same as Python's") == len(check_firmware.CHECKS) + 1

@@ -20,14 +20,14 @@ SHARED = """
     templates patches stretches segment
 """
 ENCODER = """
-    config lifting fit rows filters packed
-    frames setup interleaved detect hum_fit patch_fit ghosts steer
-    quantise notches rice
+    config wire layout lifting fit rows filters packed
+    frames json interleaved detect hum_fit patch_fit ghosts steer
+    metadata quantise notches rice
     learn search
     match mend
     predictive transform
     modes
-    ecgstream
+    setup ecgstream
 """
 DECODER = """
     read_frames read_fields read_rates read_texts read_history read_refusals read_lifting
@@ -96,6 +96,17 @@ def test_every_stage_of_the_codec_has_its_layer(calls):
 def test_only_the_decoder_calls_the_reading_half(calls):
     for name in heights(SHARED, ENCODER):
         assert not [other for other in calls[name] if other.startswith("read_")], name
+
+
+def test_no_stage_calls_for_metadata(calls):
+    """So a linker takes none of it from a static library unless the program annotates."""
+    assert {name for name, called in calls.items() if called & {"metadata", "json"}} == {"metadata"}
+
+
+def test_every_file_states_its_licence():
+    for path in LIBRARY.parent.glob("*/*.[ch]"):
+        if not re.match("ecgs_read_(?!tables)|ecgstream_decoder", path.name):
+            assert path.read_text().startswith("/* SPDX-License-Identifier: Apache-2.0 */\n"), path
 
 
 def test_no_includes_form_a_circle():

@@ -15,10 +15,17 @@ from ecgstream.codecs.options import (
     MAX_WAVE_ERROR,
     Choice,
     Number,
+    Whole,
     squared_rms_q8,
 )
 from ecgstream.errors import OptionError
-from ecgstream.kernels.beat.constants import ANY_ERROR, MAX_ALLOWANCE, NO_LIMIT, RMS_PER_WAVE_BOUND
+from ecgstream.kernels.beat.constants import (
+    ANY_ERROR,
+    MAX_ALLOWANCE,
+    NO_LIMIT,
+    RMS_PER_WAVE_BOUND,
+    SLOTS,
+)
 from ecgstream.model.waves import wave_window
 
 _PRESET_BOUNDS = (MAX_RMS, MAX_ERROR, MAX_WAVE_ERROR)
@@ -33,6 +40,7 @@ OPTIONS = (
     MAX_WAVE_ERROR,
     Choice("quality", ("lossless", *PRESETS), default_counts=True),
     Choice("level_coding", ("auto", "off")),
+    Whole("shapes", 1, SLOTS),
 )
 # The last ones steer only the encoder. A preset is stored as its bounds.
 STORED_OPTIONS = OPTIONS.index(MAX_WAVE_ERROR) + 1

@@ -19,6 +19,7 @@ from ecgstream.kernels.beat.constants import (
     PREDICTIVE,
     PREDICTIVE_WINS_TWENTIETHS,
     RICE,
+    SLOTS,
     TIGHT_MEAN_SQUARE,
     TRANSFORM,
 )
@@ -54,6 +55,7 @@ class BeatCodec:
         memory.streams["first_models"], memory.streams["weights"] = _FIRST_MODELS, _WEIGHTS
         wants_palettes = self.setup.options.get("level_coding") != "off"
         memory.streams["seeks_palettes"] = self._exact and wants_palettes
+        memory.streams["shapes"] = self.setup.options.get("shapes", SLOTS)
         memory.streams["fast"], memory.leads["max_error"] = self._fast, self.bounds.max_errors
         memory.streams["waves"], memory.leads["window"] = self.bounds.waves, self.bounds.windows
         memory.leads["allowance"] = self.bounds.allowances

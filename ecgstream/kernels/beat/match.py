@@ -148,7 +148,7 @@ def _cost_q8(signal_q4: I32, drawn_q4: I32, rate: int, step_q4: int, sums: I32) 
 def _free_slot(stream: Record, beats: I32) -> int:
     """The slot that is least missed, or -1 if it is in use. Recurring shapes last longer."""
     slot, oldest = 0, _NEVER
-    for candidate in range(SLOTS):
+    for candidate in range(stream.shapes):
         grace = RECURRING_GRACE_BEATS if stream.uses[candidate] > RECURRING_USES else 0
         age = stream.last_used[candidate] + grace
         if age < oldest:

@@ -81,6 +81,7 @@ STREAM = _struct(
     "fast",  # whether the encoder's effort is "fast"
     "waves",  # whether it has a wave bound, so that pieces have a wave step and patches
     "seeks_palettes",  # whether the encoder may use palettes
+    "shapes",  # how many of the slots the encoder may fill
     "rate",  # in Hz, of the fastest leads, which are the only ones with templates
     "lead_in",  # the samples of a template before its R peak
     "span",  # the samples of a template; 0 if this rate has none
@@ -217,6 +218,7 @@ def allocate(rates: Sequence[int], multiples: Sequence[int], segment_samples: in
     span = rate * SPAN_S_Q4 // 16 if MIN_BEAT_RATE_HZ <= rate <= MAX_BEAT_RATE_HZ else 0
     streams, leads = np.zeros(1, STREAM), np.zeros(len(rates), LEAD)
     streams["rate"], streams["lead_in"], streams["span"] = rate, span // LEAD_IN_PARTS, span
+    streams["shapes"] = SLOTS
     leads["rate"], leads["fastest"] = rates, np.equal(multiples, max(multiples))
     room = PALETTE_PIECES * segment_samples
     leads["palette_room"] = [min(max(room * m, MIN_PALETTE), MAX_PALETTE) for m in multiples]
