@@ -75,6 +75,14 @@ def test_the_policy_allows_no_source_but_the_page_itself(page):
     assert plain == {"'none'", "'wasm-unsafe-eval'", "data:"}
 
 
+def test_the_browser_enforces_the_policy(browser, built):
+    script = 'fetch("data:,a").then(() => "fetched", (error) => error.name)'
+    with browser.new_page() as page:
+        assert page.evaluate(script) == "fetched"
+        page.goto((built / "viewer.html").as_uri())
+        assert page.evaluate(script) == "TypeError"
+
+
 def test_losses_are_told_and_each_stream_can_be_chosen(page):
     recording = ecg(12)
     recording.start_time = datetime(2024, 5, 6, 7, 8, 9)
@@ -113,6 +121,27 @@ def test_an_enormous_gap_costs_nothing(page):
     shows(page, "#gaps", "frames lost")
     choose(page, start + forge.standalone(forge.ending(1 << 44, 0)))
     shows(page, "#notes", "claims to last over 10 years")
+
+
+def test_a_few_bytes_cannot_fill_the_pages_memory(page):
+    header = replace(SMALL, segment_samples=1 << 20)
+    choose(page, b"".join(forge.group(*forge.bodies(header, [FLAT] * 100))))
+    shows(page, "#notes", re.compile("Only the first part.*more signal than this page can hold"))
+
+
+def test_leads_at_different_rates_share_the_time_axis(page):
+    rows = [np.ma.zeros(800 * multiple, np.int32) for multiple in (1, 4)]
+    rows[0][300:400] = rows[1][2000:2400] = np.ma.masked
+    leads = [Lead("slow", 200, 0, "mV"), Lead("fast", rate_multiple=4)]
+    choose(page, ecgstream.encode(Recording.from_leads(rows, 100, leads)))
+    shows(page, "#about", "100, 400 Hz")
+    shows(page, "#labels", "counts a large square")
+    assert abs(reach_s(until(page, lambda columns: reach_s(columns) > 7)) - 8) < 0.05
+    page.click("#more")
+    assert page.locator("#details button").all_inner_texts() == [
+        "0:00:03.0 no signal in slow, 1 s",
+        "0:00:05.0 no signal in fast, 1 s",
+    ]
 
 
 def test_twelve_leads_on_a_phone_by_keyboard(page):

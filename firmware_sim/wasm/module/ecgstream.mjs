@@ -3,21 +3,15 @@
 
 import { Core, NO_SAMPLE } from "./core.mjs";
 import { FormatError, tooManySamples } from "./errors.mjs";
-import { SAMPLES_A_RUN } from "./gaps.mjs";
 import { samplesPerStep } from "./header.mjs";
+import { SAMPLES_A_RUN, defaultLimit } from "./limits.mjs";
 import { Reader } from "./reader.mjs";
 import { decodeWhole } from "./whole.mjs";
 
 export { FormatError, NO_SAMPLE };
 
-// A few bytes can claim any length of signal or gap. By default, any bytes may stand for the
-// largest segment (128 MiB) and more in proportion to their number, up to 1 GiB.
-const FREE_SAMPLES = 2 ** 25, SAMPLES_A_BYTE = 2 ** 12, MOST_SAMPLES = 2 ** 28;
-
-const defaultLimit = (bytes) => Math.min(FREE_SAMPLES + SAMPLES_A_BYTE * bytes.length, MOST_SAMPLES);
-
 async function wasmBytes() {
-  const url = new URL("ecgstream.wasm", import.meta.url);
+  const url = new URL("./ecgstream.wasm", import.meta.url);
   if (url.protocol === "file:" && globalThis.process?.versions?.node) {
     const name = "node:fs/promises";  // in a variable, so that a bundler leaves it alone
     return (await import(/* webpackIgnore: true */ /* @vite-ignore */ name)).readFile(url);

@@ -48,6 +48,3 @@ export class GapRuns {
     return gaps;
   }
 }
-
-// A run takes as much memory as this many samples, so it counts as that many against a limit.
-export const SAMPLES_A_RUN = 64;

@@ -3,8 +3,9 @@
 
 import { NO_SAMPLE } from "./core.mjs";
 import { FormatError, describeLosses, tooManySamples } from "./errors.mjs";
-import { GapRuns, SAMPLES_A_RUN } from "./gaps.mjs";
+import { GapRuns } from "./gaps.mjs";
 import { samplesPerStep } from "./header.mjs";
+import { SAMPLES_A_RUN } from "./limits.mjs";
 import { joinedMetadata } from "./metadata.mjs";
 import { Reader } from "./reader.mjs";
 

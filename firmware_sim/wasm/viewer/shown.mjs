@@ -3,6 +3,7 @@
 
 import { Core } from "../module/core.mjs";
 import { FormatError } from "../module/errors.mjs";
+import { credibleSamples } from "../module/limits.mjs";
 import { Reader } from "../module/reader.mjs";
 import { Tape } from "./tape.mjs";
 import * as words from "./words.mjs";
@@ -34,9 +35,11 @@ export class Shown {
   #readBytes = 0;
   #skippedBytes = 0;
   #earlierBytes = 0;
+  #mostBytes;
 
   constructor(file) {
     this.#file = file;
+    this.#mostBytes = Math.min(Int32Array.BYTES_PER_ELEMENT * credibleSamples(file.size), MOST_HELD_BYTES);
     this.title = words.printable(file.name);
   }
 
@@ -81,8 +84,8 @@ export class Shown {
     if ((event.type === "segment" || event.lost) && event.start + event.length > MOST_YEARS * YEAR_S * tape.header.fs) {
       throw new Stop(`the stream claims to last over ${MOST_YEARS} years`);
     }
-    if (event.type !== "end" && this.#earlierBytes + tape.heldBytes > MOST_HELD_BYTES) {
-      throw new Stop("the recording is too long for this page's memory: use ecgstream view");
+    if (event.type !== "end" && this.#earlierBytes + tape.heldBytes > this.#mostBytes) {
+      throw new Stop("the file stands for more signal than this page can hold: use ecgstream view");
     }
     tape.take(event);
   }

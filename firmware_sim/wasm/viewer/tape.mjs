@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: Apache-2.0
 // One stream of a file: it takes the decoder's events, and answers for any stretch of time.
 
-import { GapRuns, SAMPLES_A_RUN } from "../module/gaps.mjs";
+import { GapRuns } from "../module/gaps.mjs";
+import { SAMPLES_A_RUN } from "../module/limits.mjs";
 import { Track, firstWhere } from "./track.mjs";
 import { CAUSE_WORDS, annotationText, counted, rateNote, seconds } from "./words.mjs";
 
