@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* The decoder, and how it lies in the caller's memory: itself, its history, the arrays of the
  * stream at hand, and then a frame, which gets all the rest. */
 #ifndef ECGS_READ_MEMORY_H
@@ -62,7 +63,7 @@ size_t ecgs_memory_for(const Extent *extent, uint32_t history, size_t frame_byte
 size_t ecgs_usual_frame_bytes(const Extent *extent);
 /* Points the decoder at its arrays, without changing what they hold. */
 void ecgs_place_arrays(Decoder *d);
-/* Makes the arrays those of the stream whose first frame is at hand, and keeps that frame. */
+/* Makes the arrays those of the stream whose restart point is at hand, and keeps that frame. */
 void ecgs_place_stream(Decoder *d, const Extent *extent);
 
 #endif

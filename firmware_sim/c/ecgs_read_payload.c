@@ -1,9 +1,11 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* One payload, in whichever mode. */
 #include "ecgs_read_payload.h"
 
 #ifndef ECGS_NO_DECODER
 #include "ecgs_read_coder.h"
 #include "ecgs_read_packed.h"
+#include "ecgs_read_palette.h"
 #include "ecgs_read_predictive.h"
 #include "ecgs_read_rice.h"
 #include "ecgs_read_transform.h"
@@ -24,6 +26,7 @@ bool ecgs_get_payload(Pieces *p, uint8_t *bytes, int32_t size, bool restart) {
     Stream *s = &p->stream;
     int mode = size ? max32(bytes[0], TRANSFORM) : TRANSFORM;
     s->rate = p->rate;
+    if (p->has_palettes && (restart || mode != s->mode)) ecgs_forget_palettes(p);
     ecgs_begin_segment(s, mode, restart, track_leads(p));
     if (mode != TRANSFORM) bytes++, size--;
     if (mode == PACKED) return ecgs_get_packed(p, bytes, size);

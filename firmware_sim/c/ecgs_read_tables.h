@@ -1,3 +1,4 @@
+/* SPDX-License-Identifier: Apache-2.0 */
 /* Written by `python -m firmware_sim.c_tables`. Do not edit. */
 #ifndef ECGS_READ_TABLES_H
 #define ECGS_READ_TABLES_H
@@ -7,6 +8,11 @@
 static const char *const METHOD_NAMES[] = {
     "beat", "dct-rle", "dwt-rle", "dct-arith", "dwt-arith", "dct-rle-huffman", "qrs-dwt", "fractal",
     "single-cycle", "wavelet-rle", "spiht"
+};
+
+static const uint16_t PALETTE_MODELS[] = {
+    20000, 58000, 12000, 45000, 64500, 62000, 56000, 36000, 52000, 26000, 46000, 14000, 24000, 1500,
+    14000, 18000, 24000, 28000, 32000, 32000, 50000, 43000, 38000, 35500, 33500
 };
 
 /* Row k of 256 holds the CRC remainder of each byte followed by k zero bytes. */

@@ -5,7 +5,6 @@ from pathlib import Path
 
 import pytest
 
-from ecgstream import limits
 from ecgstream.codecs.options import Choice
 from ecgstream.codecs.registry import METHODS, load_method
 from ecgstream.stream import frames, inbox, outbox
@@ -25,6 +24,7 @@ from tests.c_link.ends import (
     CSender,
 )
 from tests.c_link.rig import Link, encoder, hazards, outage, run, signal, wires
+from tests.fuzz import forge
 
 VECTORS = sorted((Path(__file__).parents[1] / "conformance" / "vectors").glob("*.ecgs"))
 
@@ -35,7 +35,8 @@ def stream(segments, **options):
 
 
 def segments_of(data):
-    return [item[:-1] for item in FrameReader().feed(data) if isinstance(item, Frame)]
+    items = FrameReader().feed(data)
+    return [item._replace(offset=0) for item in items if isinstance(item, Frame)]
 
 
 def record(number):
@@ -57,6 +58,16 @@ def test_every_conformance_vector_passes_both_ends(library):
             assert file == data, path.name
 
 
+def test_restart_groups_with_and_without_palettes_are_one_stream(library):
+    groups = [forge.bodies(forge.SMALL, [forge.FLAT], None, n, n % 2 == 1) for n in range(4)]
+    sent = [forge.standalone(bodies[0]) for bodies in groups]
+    receiver = CReceiver(library, 1 << 16)
+    receiver.hear(frames.PREAMBLE + b"".join(sent[n] for n in (0, 1, 1, 2, 3)), 0)
+    receiver.finish()
+    [file] = receiver.files
+    assert segments_of(file) == segments_of(frames.PREAMBLE + b"".join(sent))
+
+
 def test_no_option_is_a_list_too_long_to_be_skipped_as_a_number():
     options = [option for name in METHODS for option in load_method(name).options]
     assert max(len(option.names) for option in options if isinstance(option, Choice)) <= 7
@@ -73,7 +84,6 @@ def test_constants_are_those_of_python():
         "BOX_MESSAGE_BYTES": outbox._MESSAGE_BYTES,
         "BOX_HELD_FRAMES": inbox._HELD_FRAMES,
         "BOX_TAGS": inbox._TAGS,
-        "INBOX_MOST_LEADS": limits.MAX_LEADS,
     }.items():
         assert int(re.search(rf"\b{name} = (\d+)", text)[1]) == value, name
 

@@ -4,7 +4,9 @@ export const PX_PER_MM = 4;
 export const SQUARE_PX = 5 * PX_PER_MM;
 // The paper before the trace, which holds the calibration pulse.
 export const LEAD_IN_PX = 2 * SQUARE_PX;
-export const INK = { trace: "#14171a", band: "#4d565f", original: "#3d8bea", error: "#9a4a00" };
+export const INK = {
+  trace: "#14171a", band: "#4d565f", original: "#3d8bea", error: "#9a4a00", annotation: "#7b3fc4",
+};
 const FONT = "12px system-ui, sans-serif";
 const MOST_CANVAS_PX = 16000;
 const TICKS_S = [0.2, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 86400];
@@ -111,6 +113,24 @@ export function drawGaps(pen, view, gaps, top, height, labelled) {
   }
 }
 
+// Each is [timeS, label], in order of time. A label that would cover the one before is left out.
+export function drawAnnotations(pen, view, annotations, bottom) {
+  let freeX = view.left;
+  for (const [timeS, label] of annotations) {
+    const x = Math.round(xOf(view, timeS));
+    if (x < view.left || x > view.left + view.width) continue;
+    pen.fillStyle = INK.annotation;
+    pen.fillRect(x, bottom - 7, 1, 7);
+    if (x < freeX) continue;
+    const width = pen.measureText(label).width, left = x - Math.min(width / 2, 4);
+    pen.fillStyle = "#ffffffd9";
+    pen.fillRect(left - 2, bottom - 23, width + 4, 16);
+    pen.fillStyle = INK.annotation;
+    pen.fillText(label, left + width / 2, bottom - 11);
+    freeX = left + width + 10;
+  }
+}
+
 export function drawPulse(pen, footY, heightPx) {
   pen.beginPath();
   for (const [x, up] of [[4, 0], [10, 0], [10, 1], [30, 1], [30, 0], [36, 0]]) {
@@ -120,11 +140,30 @@ export function drawPulse(pen, footY, heightPx) {
   pen.stroke();
 }
 
+// The least of the values times `sign`, but for that share of them. To sort them all would take
+// longer than a frame with twelve leads.
+function leastOf(series, sign, share) {
+  const size = series.reduce((sum, values) => sum + values.length, 0);
+  const kept = new Float64Array(Math.floor(size * share) + 1).fill(Infinity), last = kept.length - 1;
+  let count = 0;
+  for (const values of series) {
+    for (let index = 0; index < values.length; index++) {
+      if (values[index] === null) continue;
+      const value = sign * values[index];
+      count++;
+      if (value >= kept[last]) continue;
+      let at = last;
+      for (; at && kept[at - 1] > value; at--) kept[at] = kept[at - 1];
+      kept[at] = value;
+    }
+  }
+  return count ? kept[Math.floor(count * share)] : undefined;
+}
+
 // The range of a series without its rarest extremes, or null if it has no value.
 export function rangeOf(series, share = 0.002) {
-  const values = Float64Array.from(series.flat().filter((value) => value !== null)).sort();
-  const cut = Math.floor(values.length * share);
-  return values.length ? [values[cut], values[values.length - 1 - cut]] : null;
+  const [low, high] = [1, -1].map((sign) => leastOf(series, sign, share));
+  return low === undefined ? null : [low, -high];
 }
 
 // The least of 1, 2, 5, 10, 20 ... that is no less.
