@@ -6,7 +6,7 @@ from ecgstream.arrays import I64
 from ecgstream.codecs.base import Batch
 from ecgstream.kernels.beat.constants import PIECE_BYTES, PREDICTIVE, RICE, TRANSFORM
 from ecgstream.kernels.beat.predictive_encode import encode_predictive
-from ecgstream.kernels.beat.rice import encode_rice
+from ecgstream.kernels.beat.rice_encode import encode_rice
 from ecgstream.kernels.beat.state import Memory
 from ecgstream.kernels.beat.transform_encode import encode_transform
 
