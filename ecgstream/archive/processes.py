@@ -9,7 +9,6 @@ from collections import deque
 from collections.abc import Generator, Sequence
 from contextlib import suppress
 from multiprocessing.connection import wait
-from pathlib import Path
 
 from ecgstream.archive.task import FAILED, Result, Task
 from ecgstream.archive.worker import load_kernels, serve
@@ -86,7 +85,7 @@ class _Backlog:
 class _Worker:
     """A process, and the groups that it has not answered yet."""
 
-    def __init__(self, others: Sequence["_Worker"], outputs: Path) -> None:
+    def __init__(self, others: Sequence["_Worker"]) -> None:
         # A fork has the modules and kernels already. It is safe only on Linux, with one thread.
         forks = sys.platform == "linux" and threading.active_count() == 1
         context = multiprocessing.get_context("fork" if forks else "spawn")
@@ -94,7 +93,7 @@ class _Worker:
         self.groups = deque[list[Task]]()
         inherited = [worker.pipe for worker in (self, *others)] if forks else []
         level = logging.getLogger("ecgstream").getEffectiveLevel()
-        settings = theirs, inherited, outputs, gc.get_threshold()[0], level
+        settings = theirs, inherited, gc.get_threshold()[0], level
         self._process = context.Process(target=serve, args=settings)  # type: ignore[attr-defined]
         with theirs:
             self._process.start()
@@ -126,9 +125,8 @@ def _hand_out(backlog: _Backlog, crew: list[_Worker], workers: int) -> None:
         if backlog and not worker.groups:
             worker.give(backlog.take())
     while backlog and len(crew) < workers:
-        group = backlog.take()
-        crew.append(_Worker(crew, group[0].settings.journal.parent))
-        crew[-1].give(group)
+        crew.append(_Worker(crew))
+        crew[-1].give(backlog.take())
     for worker in crew:
         if len(worker.groups) == 1 and backlog.can_follow(worker.groups[0]):
             worker.give(backlog.take())

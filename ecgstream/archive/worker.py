@@ -4,17 +4,14 @@ import gc
 import logging
 import os
 import signal
-import sys
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from multiprocessing.connection import Connection
-from pathlib import Path
 from queue import SimpleQueue
 from typing import Any
 
 import numpy as np
-from numba.core import event
 
 from ecgstream.archive.task import Drafted, Task, draft, publish
 from ecgstream.errors import EcgStreamError
@@ -34,9 +31,7 @@ def load_kernels(codec: Mapping[str, Any]) -> None:
         decode_with_losses(encode(samples, 360, **options))
 
 
-def serve(
-    pipe: Connection, inherited: Sequence[Connection], outputs: Path, gc_threshold: int, level: int
-) -> None:
+def serve(pipe: Connection, inherited: Sequence[Connection], gc_threshold: int, level: int) -> None:
     """Work until the parent lets go of the pipe or is killed, and then end at once.
 
     `inherited` are the parent's ends of the pipes. `level` is that of its logger.
@@ -53,7 +48,6 @@ def serve(
     if level <= logging.INFO and not (logger := logging.getLogger("ecgstream")).handlers:
         logger.addHandler(logging.StreamHandler())
         logger.setLevel(level)
-    event.register("numba:compiler_lock", _Turns(outputs))
     groups, drafts = SimpleQueue[list[Task]](), SimpleQueue[list[Drafted]]()
     _repeat_aside(lambda: groups.put(pipe.recv()))
     _repeat_aside(lambda: pipe.send(publish(drafts.get())))  # so that the disk holds up no work
@@ -72,30 +66,3 @@ def _repeat_aside(step: Callable[[], None]) -> None:
             os._exit(1)
 
     threading.Thread(target=repeat, daemon=True).start()
-
-
-class _Turns(event.Listener):  # type: ignore[misc]
-    """Extends Numba's lock to all workers, so that one compiles a kernel and the rest load it.
-
-    Under that lock Numba looks in its cache, compiles and saves. Ours is on the outputs' folder,
-    and the system releases it if its holder dies.
-    """
-
-    def __init__(self, folder: Path) -> None:
-        self._folder, self._depth = folder, 0
-        self._held: int | None = None
-
-    def on_start(self, _event: Any) -> None:
-        self._depth += 1
-        if self._depth == 1 and sys.platform != "win32":
-            import fcntl
-
-            with suppress(OSError):  # some network file systems have no locks
-                self._held = os.open(self._folder, os.O_RDONLY)
-                fcntl.flock(self._held, fcntl.LOCK_EX)
-
-    def on_end(self, _event: Any) -> None:
-        self._depth -= 1
-        if not self._depth and self._held is not None:
-            os.close(self._held)
-            self._held = None

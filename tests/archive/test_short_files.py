@@ -2,6 +2,7 @@
 
 import errno
 import os
+import subprocess
 import sys
 import threading
 from dataclasses import astuple, replace
@@ -9,12 +10,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from numba.core import event
-from numba.core.compiler_lock import global_compiler_lock
 
 import ecgstream
 from ecgstream import EcgStreamError, Lead, Recording
-from ecgstream.archive import worker
 from ecgstream.archive.processes import DIED, on_processes
 from ecgstream.archive.task import Settings, Task, draft, publish
 from ecgstream.archive.tree import scan
@@ -25,6 +23,9 @@ from tests.archive.helpers import LOSSY, plant, rows, statuses, streams
 from tests.files.helpers import described
 from tests.files.hospital import channel, dicom, group
 from tests.signals import synthetic_ecg
+
+# Long enough to compile on a busy machine.
+HANG_S = 300
 
 
 def tasks_of(tmp_path, count):
@@ -86,25 +87,20 @@ def test_a_stream_is_named_only_once_it_is_synced_and_replaces_nothing(tmp_path,
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no flock")
-def test_other_workers_are_locked_out_for_as_long_as_one_compiles(tmp_path):
+def test_a_lock_on_the_output_folder_holds_up_no_worker(tmp_path):
+    """As under `flock OUT ecgstream batch ...`. A new process has yet to load its kernels."""
     import fcntl
 
-    def is_locked():
-        other = os.open(tmp_path, os.O_RDONLY)
-        try:
-            fcntl.flock(other, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            return True
-        finally:
-            os.close(other)
-        return False
-
-    with event.install_listener("numba:compiler_lock", worker._Turns(tmp_path)):
-        with global_compiler_lock:
-            with global_compiler_lock:  # for a step within the kernel
-                assert is_locked()
-            assert is_locked()
-        assert not is_locked()
+    root = plant(tmp_path / "in", 1, 1)
+    (out := tmp_path / "out").mkdir()
+    folder = os.open(out, os.O_RDONLY)
+    try:
+        fcntl.flock(folder, fcntl.LOCK_EX)
+        call = [sys.executable, "-m", "ecgstream", "batch", root, "-o", out, *LOSSY]
+        subprocess.run(call, check=True, capture_output=True, timeout=HANG_S)
+    finally:
+        os.close(folder)
+    assert len(streams(out)) == 1
 
 
 def two_rates(length):
