@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import ecgstream
-from ecgstream import Decoder, Encoder, Header, OptionError
+from ecgstream import Decoder, Encoder, Header, Lead, OptionError, Recording
 from ecgstream.limits import SAMPLE_MAX, SAMPLE_MIN
+from ecgstream.stream.overrun import Relief, relieve
+from ecgstream.stream.packed import start_packing, stop_packing
 from tests.fuzz.forge import taken_apart
 from tests.plain_decoder.cases import CASES, in_microvolts, limb_leads, rounded_twice
 from tests.signals import hard_signals, synthetic_ecg, toy_ecg
@@ -17,6 +19,8 @@ SCALES = {
     "microvolts": in_microvolts,
     "cut towards zero": lambda x: np.trunc(x * 4.88),
     "two roundings": rounded_twice,
+    "a negative factor": lambda x: np.rint(x * -4.88),
+    "single precision": lambda x: np.rint((x / 204.8).astype(np.float32) * np.float32(1e6)),
     "nanovolts": lambda x: np.rint(x * 4882.8125),
     "missing codes": lambda x: x + x // 2,
     "clipped wasted bits": lambda x: np.minimum(x << 6, 2**13 - 1),
@@ -130,6 +134,41 @@ def test_neither_blocks_nor_workers_change_the_bytes(name):
     cuts = np.sort(np.random.default_rng(0).integers(0, len(recording), 12))
     blocks = zip(np.split(recording.samples, cuts), np.split(recording.valid, cuts), strict=True)
     assert b"".join([*(encoder.push(*block) for block in blocks), encoder.flush()]) == data
+
+
+@efforts
+def test_a_gain_that_changes_within_a_segment_costs_little(effort):
+    x = np.concatenate([in_microvolts(COUNTS[:9777]), np.rint(COUNTS[9777:] * 9.76)])
+    assert len(exactly(x, effort=effort)) < 1.15 * len(exactly(COUNTS, effort=effort))
+
+
+def test_a_live_stream_goes_through_packing_relief_and_forced_restarts():
+    leads = [Lead(), Lead(rate_multiple=2)]
+    signals = [np.ma.array(in_microvolts(COUNTS[:7200]), dtype=np.int32), COUNTS[:14_400] << 4]
+    signals[0][3000:4000] = np.ma.masked
+    changes = {
+        0: start_packing,
+        1440: stop_packing,
+        2880: Encoder.restart,
+        5040: lambda encoder: relieve(encoder, Relief(fast=True), lambda *_: None),
+    }
+
+    def in_blocks(size):
+        encoder, data = Encoder(360, leads), b""
+        for at in range(0, 7200, size):
+            if at in changes:
+                changes[at](encoder)
+            parts = signals[0][at : at + size], signals[1][2 * at : 2 * (at + size)]
+            data += encoder.push(Recording.from_leads(parts, 360, leads))
+        return data + encoder.flush()
+
+    data = in_blocks(720)
+    assert in_blocks(90) == data
+    assert announced(data) == [False, True, True, True]
+    for index, signal in enumerate(signals):
+        lead = ecgstream.decode(data).lead(index)
+        assert np.array_equal(lead.valid[:, 0], ~np.ma.getmaskarray(signal))
+        assert np.array_equal(lead.samples[lead.valid], np.ma.compressed(signal))
 
 
 @pytest.mark.parametrize("priority", ["rate", "error"])
