@@ -207,8 +207,8 @@ class Memory(NamedTuple):
 
     @property
     def lasting(self) -> tuple[NDArray[Any], ...]:
-        """The arrays that outlive a segment."""
-        return self[:7]
+        """The arrays that a retry in TRANSFORM mode needs back. That mode has no palettes."""
+        return self[:6]
 
 
 def allocate(rates: Sequence[int], multiples: Sequence[int], segment_samples: int) -> Memory:
