@@ -174,7 +174,7 @@ def turning_to_levels(**options):
     """A stream whose first restart group has no palettes, and whose later ones have lists."""
     signal = synthetic_ecg(12, 360, 2)
     signal[1440:] = signal[1440:] // 4 * 7.3
-    recording = Recording(signal, 360, [Lead(gain=200, unit="mV")] * 2)
+    recording = Recording(signal, 360, [Lead(gain=200.123456789, unit="mV")] * 2)
     data = ecgstream.encode(recording, segment_s=2, restart_s=4, **options)
     header, frames = forge.taken_apart(data)
     assert [frame.has_palettes for frame in frames if frame.restart] == [False, True, True]
