@@ -59,6 +59,7 @@ def test_the_manual_s_example_runs(library, tmp_path):
     decoded = ecgstream.decode(output(tmp_path / "run"))
     assert (len(decoded), decoded.leads[0].name) == (720, "II")
     assert decoded.gaps == [ecgstream.Gap(600, 120, None, ecgstream.GapCause.LEAD_OFF)]
+    assert decoded.metadata.annotations == (ecgstream.Annotation(1.5, "Dizzy"),)
 
 
 def test_the_program_refuses_bad_input(build):

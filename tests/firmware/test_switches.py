@@ -3,6 +3,7 @@
 import re
 import subprocess
 
+import numpy as np
 import pytest
 
 from ecgstream import Recording
@@ -46,6 +47,15 @@ def test_arrays_that_share_their_memory(build):
     """The sanitized build keeps them apart."""
     for feed in (random_feed(seed, 32) for seed in range(300, 324)):
         assert build("quick", 32, 64).run(feed).stream == feed.expected(), feed.options
+
+
+@pytest.mark.parametrize("leads", [3, 4, 10, 11])
+def test_the_rows_of_earlier_leads_whether_or_not_the_last_is_derived(build, leads):
+    samples = np.ma.masked_array(synthetic_ecg(9, 125, leads))
+    samples[:500, -1] = samples[:500, -2] - samples[:500, -3]
+    samples[130:140, -2] = samples[760:770, 0] = samples[250:375, -1] = np.ma.masked
+    feed = Feed(Recording(samples, 125), max_rms=3, segment_s=1, restart_s=4)
+    assert build("quick", 32, 64).run(feed).stream == feed.expected()
 
 
 def test_each_function_that_is_given_the_state_is_named_for_the_switches():
