@@ -11,6 +11,8 @@ static uint64_t memory[4096];
 static void check_sizes(void) {
     ecgs_header header = {.fs = {360, 0}, .segment_samples = 720, .lead_count = 1};
     EXPECT(ecgs_decoder_size(&header, 8) > ecgs_decoder_size(NULL, 8));
+    EXPECT(ecgs_decoder_size(&header, 8) <= 36 << 10); /* lossless, so with room for lists */
+    header.max_error = (ecgs_header_bound){ECGS_COUNTS, {1, 0}};
     EXPECT(ecgs_decoder_size(&header, 8) <= 24 << 10);
     EXPECT(ecgs_decoder_size(&header, 9) == ecgs_decoder_size(&header, 8) + 48);
     EXPECT(!ecgs_decoder_size(&header, 0) && !ecgs_decoder_size(NULL, ECGS_FULL_HISTORY + 1));
