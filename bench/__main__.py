@@ -9,7 +9,7 @@ BENCHMARKS = (
     *("beat", "waves", "bounds", "levels", "beat_speed"),
     *("segmented", "tmin", "start_up", "first_run", "long_files", "batch", "recorder"),
     *("round_trips", "delineation", "diagnostic", "papers", "rate_distortion"),
-    *("simulation", "latency", "firmware", "c_link", "c_decoder", "fuzz"),
+    *("simulation", "latency", "firmware", "c_link", "c_decoder", "wasm", "fuzz"),
 )
 
 
