@@ -2,7 +2,8 @@
 
 from bench.harness import Report, data_dir
 from ecgstream import read
-from firmware_sim.simulator import design, latency
+from firmware_sim.simulator import latency
+from firmware_sim.simulator.device import design
 
 
 def measure(report: Report) -> None:

@@ -10,9 +10,10 @@ import ecgstream
 from bench.harness import Report, data_dir
 from ecgstream.files.source import Source
 from firmware_sim.simulator import runs
-from firmware_sim.simulator.design import Settings
-from firmware_sim.simulator.profile import Device, Link, load
-from firmware_sim.simulator.report import figures
+from firmware_sim.simulator.device.design import Settings
+from firmware_sim.simulator.profiles.kinds import Device, Link
+from firmware_sim.simulator.profiles.loading import load
+from firmware_sim.simulator.verdict.report import figures
 
 DAY_S = 86_400
 

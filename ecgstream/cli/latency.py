@@ -12,7 +12,7 @@ from ecgstream.cli import board_options as flags
 from ecgstream.cli.console import show_json
 from ecgstream.cli.options import Force, Json
 from ecgstream.cli.progress import progress_bar
-from ecgstream.cli.timing_figures import Plot, check_outputs, listed, show_latency
+from ecgstream.cli.timing_figures import Plot, show_latency
 from ecgstream.errors import FormatError, InputError, OptionError
 
 if TYPE_CHECKING:
@@ -56,11 +56,12 @@ def latency(
 ) -> None:
     """Time a segment through real ports and the codec, beside a bare pass-through."""
     from ecgstream.files.atomic import Outputs
+    from firmware_sim.simulator.arguments import check_outputs, listed
     from firmware_sim.simulator.latency import stand_in, sweep
 
     methods, lengths_s = listed("--method", method, str), listed("--segment-s", segment_s, float)
     counts = listed("--leads", leads, int)
-    check_outputs(output, plot, force, *([Path(name)] if name else []))
+    check_outputs({"-o": output, "--plot": plot}, force, *([Path(name)] if name else []))
     if name is None:
         if gain is not None:
             raise OptionError("--gain describes IN, and the built-in ECG has its own")
@@ -76,9 +77,10 @@ def latency(
         if output:
             files.create(output).write(f"{json.dumps(found, indent=2)}\n".encode())
         if plot:
-            from firmware_sim.simulator import charts, latency_chart
+            from firmware_sim.simulator.charts import style
+            from firmware_sim.simulator.charts.latency import draw_latency
 
-            charts.save(partial(latency_chart.draw_latency, rows), plot, files.create(plot))
+            style.save(partial(draw_latency, rows), plot, files.create(plot))
     return show_json(found) if as_json else show_latency(rows)
 
 

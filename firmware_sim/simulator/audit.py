@@ -1,41 +1,65 @@
-"""Decodes what the receiver stored, and holds it against what the device sampled."""
+"""Decodes what the receiver or the store got, and holds it against what the device sampled."""
 
 from collections import deque
+from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
 from ecgstream.files.source import Signals, gap
-from ecgstream.model.gaps import Gap, list_gaps
+from ecgstream.model.gaps import Gap, GapCause, list_gaps
 from ecgstream.model.recording import Recording
 from ecgstream.model.signals import recording_of
 from ecgstream.quality.measures import ErrorTally, SizeTally
 from ecgstream.stream.blocks import Block, BlockDecoder
 from ecgstream.stream.header import Header
 from ecgstream.stream.reader import Item
+from firmware_sim.simulator.device.design import Design
 
 _BATCH_SAMPLES = 1 << 18
 
 
 class Audit:
-    """`gaps` are those that the decoder reports, with neighbours of one cause joined."""
+    """`gaps` are those that the decoder reports, and the times when the device did not record.
 
-    def __init__(self, header: Header) -> None:
+    Positions count from the first sample of the run, whichever stream they are in.
+    """
+
+    def __init__(self, design: Design) -> None:
+        header = design.header
         self.errors = ErrorTally(header.leads, header.segment_samples)
         self.sizes = SizeTally(header.fs, header.leads)
-        self.gaps: list[Gap] = []
         self.missing_samples = 0  # in frames that never came
         self.unreported_samples = 0  # of those, the ones after the last frame that did
-        self._header, self._decoder = header, BlockDecoder()
+        self._design, self._decoder, self._first = design, BlockDecoder(), 0
         self._batch = max(1, _BATCH_SAMPLES // (header.segment_samples * len(header.leads)))
-        self._sampled: deque[Signals] = deque()
+        self._sampled: deque[tuple[int, int, Signals]] = deque()
         self._items: list[Item] = []
+        self._decoded_gaps: list[Gap] = []
+        self._unrecorded: list[Gap] = []
 
-    def expect(self, segment: Signals) -> None:
+    @property
+    def gaps(self) -> list[Gap]:
+        """In order, with neighbours of one cause joined."""
+        if not self._unrecorded:
+            return self._decoded_gaps
+        leads = self._design.leads
+        return sorted(
+            self._decoded_gaps + self._unrecorded,
+            key=lambda g: g.start / (1 if g.lead is None else leads[g.lead].rate_multiple),
+        )
+
+    def expect(self, start: int, length: int, segment: Signals) -> None:
         """The next segment, as it was before any overrun."""
-        self._sampled.append(segment)
+        self._sampled.append((start, length, segment))
+
+    def skip(self, start: int, length: int) -> None:
+        """Samples that never reached the encoder."""
+        if length:
+            _note(self._unrecorded, Gap(start, length, None, GapCause.DROPPED))
 
     def take(self, items: list[Item]) -> None:
-        """What the receiver has read from the next frames."""
+        """What has been read from the next frames."""
         self._items += items
         if len(self._items) >= self._batch:
             self._decode()
@@ -43,45 +67,50 @@ class Audit:
     def close(self) -> None:
         """No more will come."""
         self._decode()
-        if self._sampled:
-            self.unreported_samples = self._lose(len(self._sampled))
+        self.unreported_samples = self._lose(len(self._sampled))
 
     def _decode(self) -> None:
-        header, items, self._items = self._header, self._items, []
+        design, items, self._items = self._design, self._items, []
         for part in self._decoder.decode(items):
-            if isinstance(part, Block):
-                decoded = recording_of(part.signals, header.fs, header.leads)
+            if isinstance(part, Header):
+                self._first = design.first_sample(part)
+            elif isinstance(part, Block):
+                start = self._first + part.frames[0].start
+                self._lose_until(start)
+                decoded = recording_of(part.signals, design.fs, design.leads)
                 self.errors.add(self._original(len(part.frames)), decoded)
-                for found in list_gaps(part.signals, header.leads, part.frames[0].start):
-                    self._note(found)
+                for found in list_gaps(part.signals, design.leads, start):
+                    _note(self._decoded_gaps, found)
             elif isinstance(part, Gap):
-                self._lose(-(-part.length // header.segment_samples))
-                self._note(part)
+                self._lose_until(self._first + part.start + part.length)
+
+    def _lose_until(self, position: int) -> None:
+        lost = list(takewhile(lambda segment: segment[0] < position, self._sampled))
+        for start, length, _ in lost:
+            _note(self._decoded_gaps, Gap(start, length, None, GapCause.DAMAGED))
+        self._lose(len(lost))
 
     def _lose(self, segments: int) -> int:
-        header, lost = self._header, 0
+        design, lost = self._design, 0
         for first in range(0, segments, self._batch):
             original = self._original(min(self._batch, segments - first))
-            nothing = gap(header.leads, len(original))
-            self.errors.add(original, recording_of(nothing, header.fs, header.leads))
+            nothing = gap(design.leads, len(original))
+            self.errors.add(original, recording_of(nothing, design.fs, design.leads))
             lost += len(original)
         self.missing_samples += lost
         return lost
 
     def _original(self, segments: int) -> Recording:
-        taken = [self._sampled.popleft() for _ in range(segments)]
+        taken = [self._sampled.popleft()[2] for _ in range(segments)]
         signals = [np.concatenate(pieces) for pieces in zip(*taken, strict=True)]
-        original = recording_of(signals, self._header.fs, self._header.leads)
+        original = recording_of(signals, self._design.fs, self._design.leads)
         self.sizes.add(original)
         return original
 
-    def _note(self, new: Gap) -> None:
-        old = self.gaps[-1] if self.gaps else None
-        if old and (old.start + old.length, old.lead, old.cause) == (
-            new.start,
-            new.lead,
-            new.cause,
-        ):
-            self.gaps[-1] = Gap(old.start, old.length + new.length, old.lead, old.cause)
-        else:
-            self.gaps.append(new)
+
+def _note(gaps: list[Gap], new: Gap) -> None:
+    old = gaps[-1] if gaps else None
+    if old and (old.start + old.length, old.lead, old.cause) == (new.start, new.lead, new.cause):
+        gaps[-1] = replace(old, length=old.length + new.length)
+    else:
+        gaps.append(new)

@@ -21,9 +21,10 @@ from ecgstream.live.timeline import Piece
 from ecgstream.model.choice import LeadChoice
 from ecgstream.model.gaps import GapCause, mark
 from ecgstream.model.recording import Recording
-from firmware_sim.simulator import budgets
-from firmware_sim.simulator.design import Design, Settings
-from firmware_sim.simulator.simulation import Simulation, Sink
+from firmware_sim.simulator.device import budgets
+from firmware_sim.simulator.device.design import Design, Settings
+from firmware_sim.simulator.link.transfer import Sink
+from firmware_sim.simulator.simulation import Simulation
 
 _POLL_S = 0.02
 # With a duration, a board that has stopped, or never began, gets this much longer.
@@ -41,11 +42,12 @@ class Bridge:
         choice: LeadChoice,
         settings: Settings,
         out: Port | None,
+        keep_image: bool = False,
     ) -> None:
         self.status = Status()
         self._source = Source(port, board, baud, choice.leads, self.status)
         self._fs, self._choice, self._settings, self._out = board.fs, choice, settings, out
-        self._failing = False
+        self._keep_image, self._failing = keep_image, False
 
     def run(
         self,
@@ -56,7 +58,7 @@ class Bridge:
         """The finished run: until `stop` is set, the duration is reached, or the board is gone."""
         duration_s = checked_duration(duration_s)
         source, simulation, out = self._source, None, self._out
-        budget.warm_up(self._fs or budget.STAND_IN_FS, self._settings.codec)
+        budget.warm_up(self._fs or budget.STAND_IN_FS, self._settings.device_codec)
         with ExitStack() as stack:
             stack.callback(self.status.warn)
             if out:
@@ -83,7 +85,7 @@ class Bridge:
                 if out:  # a real receiver needs real time to ask
                     time.sleep(_POLL_S)
                     simulation.hear(out.poll())
-                simulation.advance(simulation.now_s + _POLL_S)
+                simulation.clock.advance(simulation.clock.now_s + _POLL_S)
         simulation.close()
         return simulation
 
@@ -98,7 +100,9 @@ class Bridge:
         length = max(design.header.segment_samples, round(budgets.TRIAL_S * design.fs))
         probe = Recording(budget.probe(design.fs, design.leads, 0, length), design.fs, design.leads)
         least = budgets.enforce(design, probe)
-        return Simulation(design, least, store, self._emit if self._out else None)
+        return Simulation(
+            design, least, store, self._emit if self._out else None, keep_image=self._keep_image
+        )
 
     def _push(self, simulation: Simulation, piece: Piece, duration_s: float | None) -> bool:
         """Says whether the duration is reached."""

@@ -1,108 +1,129 @@
-"""A recording through the simulated device: once, or for each setting of a sweep."""
+"""A recording through the simulated device: all of the wear time, or enough to extrapolate it."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
-from functools import partial
-from itertools import product
+from dataclasses import dataclass, field
 from typing import Any
 
-from ecgstream.codecs.beat.bounds import PRESETS
 from ecgstream.errors import InputError, OptionError
-from ecgstream.files.source import Progress, Signals, Source, cut, no_progress
+from ecgstream.files.source import Progress, Source, frame_samples, no_progress
 from ecgstream.live.recorder import checked_duration
 from ecgstream.model.signals import signals_of
-from firmware_sim.simulator import budgets
-from firmware_sim.simulator.design import Design, Settings
-from firmware_sim.simulator.report import figures
-from firmware_sim.simulator.simulation import Simulation, Sink
+from ecgstream.stream.overrun import Relief
+from firmware_sim.simulator.device import budgets, power
+from firmware_sim.simulator.device.design import Design, Settings
+from firmware_sim.simulator.link.transfer import Sink
+from firmware_sim.simulator.signals import condensed, repeated
+from firmware_sim.simulator.simulation import Simulation
+from firmware_sim.simulator.verdict import forecast, report
+from firmware_sim.simulator.verdict.limits import Requirements
+from firmware_sim.simulator.verdict.outcome import observe
+from firmware_sim.simulator.verdict.traffic import Traffic, survey
 
-SWEEP_SEGMENTS_S = (0.5, 1.0, 2.0, 5.0, 10.0)
-_QUALITY_OPTIONS = ("quality", "max_rms", "max_error", "max_wave_error", "max_prdn", "threshold")
 _STEP_S = 1.0
+# Work is counted in segments, and so many samples take as long to simulate as a segment itself.
+_SAMPLES_A_SEGMENT = 720
+# A shorter recording is repeated to this length before its frames are measured.
+_LEAST_SURVEY_S = 1800.0
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The wear time, or None for the recording's length, and what is required of it.
+
+    If it takes more than `most_work`, a run of `sample_work` is extrapolated.
+    """
+
+    wear_s: float | None = None
+    required: Requirements = field(default_factory=Requirements)
+    most_work: float = 24_000
+    sample_work: float = 6000
+
+
+@dataclass(frozen=True)
+class Result:
+    """The figures, and what charts need. Only an extrapolated result has a `course`."""
+
+    found: dict[str, Any]
+    design: Design
+    simulation: Simulation
+    course: forecast.Course | None = None
+    traffic: Traffic | None = None
+
+
+def assess(
+    source: Source,
+    settings: Settings,
+    plan: Plan,
+    progress: Progress = no_progress,
+    file: Sink | None = None,
+    keep_image: bool = False,
+) -> Result:
+    """The verdict on one recording."""
+    design, length = _design(source, settings), _length(source, plan.wear_s)
+    size = design.header.segment_samples
+    work = 1 + size * frame_samples(source.leads) / _SAMPLES_A_SEGMENT
+    group = size * design.restart_segments
+    sample_length = max(1, round(plan.sample_work / work)) * size
+    if length / size * work <= plan.most_work or length <= sample_length:
+        run = simulate(source, settings, plan.wear_s, file, progress, keep_image)
+        return Result(report.figures(run, plan.required), design, run)
+    wear_s, worn = length / source.fs, repeated(source, min(length, source.length))
+    power.cuts_s(settings, wear_s)  # refuses more than fit
+    least = _least_relief(design, repeated(source, length))
+    piece = min(group, sample_length)
+    sample = condensed(worn, piece, round(sample_length / piece))
+    run = _run(_design(source, forecast.calm(settings)), least, sample, None, progress, False)
+    surveyed = min(length, max(source.length, round(_LEAST_SURVEY_S * source.fs), group))
+    traffic = survey(design, least, repeated(source, surveyed), progress)
+    outcome, course = forecast.extrapolate(design, observe(run), traffic, wear_s)
+    found = report.figures(run, plan.required, (design, outcome))
+    return Result(found, design, run, course, traffic)
 
 
 def simulate(
     source: Source,
     settings: Settings,
     duration_s: float | None = None,
-    store: Sink | None = None,
+    file: Sink | None = None,
     progress: Progress = no_progress,
+    keep_image: bool = False,
 ) -> Simulation:
     """The finished run. A recording that is shorter than `duration_s` is repeated."""
+    design, source = _design(source, settings), repeated(source, _length(source, duration_s))
+    return _run(design, _least_relief(design, source), source, file, progress, keep_image)
+
+
+def _design(source: Source, settings: Settings) -> Design:
+    return Design(settings, source.fs, source.leads, source.start_time)
+
+
+def _length(source: Source, duration_s: float | None) -> int:
     duration_s = checked_duration(duration_s)
-    length = source.length if duration_s is None else max(1, round(duration_s * source.fs))
     if not source.length:
         raise InputError("the input is empty: there are no samples to simulate")
-    source = replace(source, length=length, signals=partial(_repeated, source, length))
-    design = Design(settings, source.fs, source.leads)
+    return source.length if duration_s is None else max(1, round(duration_s * source.fs))
+
+
+def _least_relief(design: Design, source: Source) -> Relief:
     trial = max(design.header.segment_samples, round(budgets.TRIAL_S * source.fs))
-    least = budgets.enforce(design, source.excerpts([(0, min(length, trial))])[0])
-    simulation = Simulation(design, least, store)
+    return budgets.enforce(design, source.excerpts([(0, min(source.length, trial))])[0])
+
+
+def _run(
+    design: Design,
+    least: Relief,
+    source: Source,
+    file: Sink | None,
+    progress: Progress,
+    keep_image: bool,
+) -> Simulation:
+    cuts_s = power.cuts_s(design.settings, source.length / source.fs)
+    simulation = Simulation(design, least, file, cuts_s=cuts_s, keep_image=keep_image)
     for block in source.blocks(progress, "simulating"):
         simulation.push(signals_of(block))
     simulation.end()
     while not simulation.is_over:
-        simulation.advance(simulation.now_s + _STEP_S)
+        simulation.clock.advance(simulation.clock.now_s + _STEP_S)
     simulation.close()
+    if not any(step.length for step in simulation.steps):
+        raise OptionError("the power is never on for a whole segment: give fewer --power-cuts")
     return simulation
-
-
-def _repeated(source: Source, length: int) -> Iterator[Signals]:
-    while length:
-        for block in source.blocks():
-            taken = min(len(block), length)
-            # A copy, since a reader may fill the same memory again.
-            yield [signal.copy() for signal in cut(signals_of(block), source.leads, 0, taken)]
-            if not (length := length - taken):
-                return
-
-
-def sweep(
-    source: Source,
-    settings: Settings,
-    segments_s: Sequence[float] = (),
-    qualities: Sequence[str] = (),
-    duration_s: float | None = None,
-    progress: Progress = no_progress,
-) -> list[dict[str, Any]]:
-    """The figures of each Ts and quality."""
-    codec = settings.codec
-    fixed = {name: value for name, value in codec.items() if name in _QUALITY_OPTIONS}
-    if (qualities and fixed) or (segments_s and "segment_s" in codec):
-        raise OptionError("a setting is either given or swept, not both")
-    if not qualities and not fixed:
-        in_volts = all(lead.counts_per_uv for lead in source.leads)
-        qualities = ("lossless", *(PRESETS if in_volts else ("2", "5")))
-    choices = {name: _quality(name, codec) for name in qualities} or {"as given": {}}
-    segments_s = segments_s or ([codec["segment_s"]] if "segment_s" in codec else SWEEP_SEGMENTS_S)
-    plan = [
-        (name, replace(settings, codec={**codec, **choices[name], "segment_s": segment_s}))
-        for name, segment_s in product(choices, segments_s)
-    ]
-    # A wrong setting is refused before any time is spent.
-    lengths_s = [Design(chosen, source.fs, source.leads).segment_s for _, chosen in plan]
-    rows = []
-    for number, ((name, chosen), segment_s) in enumerate(zip(plan, lengths_s, strict=True)):
-        progress("sweeping", number / len(plan))
-        row: dict[str, Any] = {"quality": name, "segment_s": segment_s}
-        try:
-            row |= figures(simulate(source, chosen, duration_s))
-        except budgets.DoesNotFitError as refusal:
-            row |= {"fits": False, "refused_for": refusal.budget, "refusal": refusal.numbers}
-        rows.append(row)
-    return rows
-
-
-def _quality(name: str, codec: Mapping[str, Any]) -> dict[str, Any]:
-    """A preset or an RMS bound, as options. The segmented methods bound only the RMS error."""
-    if name.isalpha():
-        name, names = name.lower(), ("lossless", *PRESETS)
-        if name not in names:
-            raise OptionError(
-                f"--sweep-quality takes {', '.join(names)} or RMS bounds (5, 25uV), not {name!r}"
-            )
-    else:
-        return {"max_rms": name}
-    if codec.get("method", "beat") == "beat":
-        return {"quality": name}
-    return {"max_rms": PRESETS[name][0] if name in PRESETS else 0}

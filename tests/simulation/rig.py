@@ -8,9 +8,11 @@ import numpy as np
 import ecgstream
 from ecgstream import Lead, Recording
 from ecgstream.files.source import Source
-from firmware_sim.simulator import report, runs
-from firmware_sim.simulator.design import Settings
-from firmware_sim.simulator.profile import Device, Link, load
+from firmware_sim.simulator import runs
+from firmware_sim.simulator.device.design import Settings
+from firmware_sim.simulator.profiles.kinds import Device, Link
+from firmware_sim.simulator.profiles.loading import load
+from firmware_sim.simulator.verdict import report
 from tests.signals import toy_ecg
 
 FS, SIZE = 360, 720

@@ -7,8 +7,9 @@ import pytest
 
 import ecgstream
 from ecgstream.stream.link import open_frame
-from firmware_sim.simulator.channel import Channel, Outages
-from firmware_sim.simulator.profile import Link, load
+from firmware_sim.simulator.link.channel import Channel, Outages
+from firmware_sim.simulator.profiles.kinds import Link
+from firmware_sim.simulator.profiles.loading import load
 from tests.simulation.rig import DEVICE, EXACT, FS, LEAD, SIZE, WIRE, Run
 
 LOSSY = replace(WIRE, loss=0.05)
@@ -68,7 +69,7 @@ def test_signal_that_is_lost_with_the_end_is_counted_apart():
 def test_narrow_link_with_bursts_and_outages_loses_nothing_and_repeats_itself():
     runs = [Run(link=load(Link, "narrow"), codec=MONITOR, seconds=1200, seed=s) for s in (0, 0, 1)]
     assert runs[0].found == runs[1].found != runs[2].found
-    assert runs[0].simulation.outages.until(1200)
+    assert runs[0].simulation.transfer.outages.until(1200)
     assert [run.found["lost_samples"] for run in runs] == [0, 0, 0]
     assert runs[0].found["errors"]["worst_segment_rms_counts"] <= 5
 
@@ -76,7 +77,7 @@ def test_narrow_link_with_bursts_and_outages_loses_nothing_and_repeats_itself():
 def test_outage_that_outlasts_the_buffer_is_a_gap_and_no_more():
     link = replace(WIRE, outage_every_s=100, outage_s=20)
     run = Run(replace(DEVICE, queue_bytes=2000), link)
-    outages = run.simulation.outages.until(300)
+    outages = run.simulation.transfer.outages.until(300)
     assert not run.found["fits"]
     assert 0 < run.found["lost_samples"] <= len(outages) * (20 + 3 * 2) * FS
     assert run.is_exact_where_valid()

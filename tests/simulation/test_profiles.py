@@ -5,7 +5,8 @@ from dataclasses import replace
 import pytest
 
 from ecgstream.errors import InputError
-from firmware_sim.simulator.profile import Device, Link, built_in, built_in_text, load
+from firmware_sim.simulator.profiles.kinds import Device, Link
+from firmware_sim.simulator.profiles.loading import built_in, built_in_text, load
 
 UART = built_in_text("uart")
 

@@ -1,10 +1,10 @@
-"""A link on the virtual clock: packets, their airtime, bursts of loss, and outages."""
+"""A link on the virtual clock: packets, their time, bursts of loss, and outages."""
 
 import math
 import random
 from bisect import bisect_right
 
-from firmware_sim.simulator.profile import Link
+from firmware_sim.simulator.profiles.kinds import Link
 
 
 class Outages:
@@ -12,7 +12,7 @@ class Outages:
 
     def __init__(self, link: Link, seed: int) -> None:
         self._link, self._random = link, random.Random(f"outages {seed}")
-        self._starts_s: list[float] = [] if link.outage_every_s and link.outage_s else [math.inf]
+        self._starts_s: list[float] = [] if link.has_outages else [math.inf]
 
     def over_s(self, time_s: float) -> float:
         """The first moment from `time_s` on at which the link is up."""
@@ -34,13 +34,10 @@ class Channel:
 
     def __init__(self, link: Link, outages: Outages, seed: str) -> None:
         self.free_s = -math.inf
-        self.busy_s = 0.0
-        self.wakes = self.frames = 0
+        self.wakes = self.frames = self.packets = self.sent_bytes = 0
         self.losses_s: list[float] = []  # when each frame that did not arrive whole was sent
         self._link, self._outages, self._random = link, outages, random.Random(seed)
-        # Gilbert's two states. A burst is no shorter than independent losses would make it.
-        self._recover = min(1 / link.burst_packets, 1 - link.loss)
-        self._fail = self._recover * link.loss / (1 - link.loss)
+        self._recover, self._fail = link.recovery_chance, link.failure_chance  # Gilbert's model
         self._in_burst = False
 
     def start_s(self, time_s: float) -> float:
@@ -58,14 +55,16 @@ class Channel:
         self.wakes += start_s > self.free_s
         for first in range(0, len(frame), link.packet_bytes):
             packet = frame[first : first + link.packet_bytes]
-            at_s += link.air_s(len(packet))
+            at_s += link.busy_s(len(packet), 1)
             chance = 1 - self._recover if self._in_burst else self._fail
             self._in_burst = self._random.random() < chance
             if not self._in_burst and self._outages.over_s(at_s) == at_s:
                 arrived.append(packet)
         received = b"".join(arrived)
-        self.free_s, self.busy_s = at_s, self.busy_s + at_s - start_s
+        self.free_s = at_s
         self.frames += 1
+        self.packets += link.packets(len(frame))
+        self.sent_bytes += len(frame)
         if len(received) < len(frame):
             self.losses_s.append(start_s)
         return received, at_s + link.delay_s

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Any, cast
 
@@ -11,15 +12,22 @@ from ecgstream.codecs.registry import DEFAULT_METHOD
 from ecgstream.errors import OptionError
 from ecgstream.files.source import Signals, frame_samples
 from ecgstream.model.lead import Lead, is_finite
+from ecgstream.model.recording import StartTime
 from ecgstream.model.signals import recording_of
-from ecgstream.stream.encoder import Encoder
+from ecgstream.stream.encoder import RESTART_S, Encoder, restart_segments
 from ecgstream.stream.header import Header
 from ecgstream.stream.inbox import WAIT_S
 from ecgstream.stream.overrun import MOST_DOUBLINGS, POLICIES, Relief, relieve
-from firmware_sim.simulator import beat_cost, segmented_cost
-from firmware_sim.simulator.profile import Device, Link
+from firmware_sim.simulator import beat_cost
+from firmware_sim.simulator.device import segmented_cost
+from firmware_sim.simulator.profiles.kinds import Device, Link, Storage
 
 METHODS = ("beat", *segmented_cost.METHODS)
+WHEN_FULL = ("stop", "overwrite")
+OFF_S = 5.0
+# The device's clock at the first sample, if the recording has no date.
+_UNDATED = datetime(2000, 1, 1)
+_MOST_CUTS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -27,11 +35,15 @@ class Settings:
     """All that the user chooses. `codec` holds an Encoder's keywords."""
 
     device: Device
-    link: Link
+    link: Link | None
     codec: Mapping[str, Any]
     policy: str = "effort"
     wait_s: float = WAIT_S
     seed: int = 0
+    storage: Storage | None = None
+    when_full: str = "stop"
+    power_cuts: int = 0
+    off_s: float = OFF_S
 
     def __post_init__(self) -> None:
         if (method := self.codec.get("method", DEFAULT_METHOD)) not in METHODS:
@@ -45,6 +57,27 @@ class Settings:
             raise OptionError(f"--on-overrun is one of {', '.join(POLICIES)}, not {self.policy!r}")
         if not (is_finite(self.wait_s) and self.wait_s >= 0):
             raise OptionError(f"--wait must be a number of seconds, 0 or more, not {self.wait_s}")
+        if not (self.link or self.storage):
+            raise OptionError("with --link none the signal has nowhere to go: add --storage")
+        if self.when_full not in WHEN_FULL:
+            raise OptionError(f"--when-full is stop or overwrite, not {self.when_full!r}")
+        if not 0 <= self.power_cuts <= _MOST_CUTS:
+            raise OptionError(f"--power-cuts is from 0 to {_MOST_CUTS}, not {self.power_cuts}")
+        if not (is_finite(self.off_s) and self.off_s >= 0):
+            raise OptionError(f"--off-s must be a number of seconds, 0 or more, not {self.off_s}")
+
+    @property
+    def asks_for_level_coding(self) -> bool:
+        """Whether `codec` names a tool that the C encoder lacks, and so the device too."""
+        return str(self.codec.get("level_coding")).lower() == "auto"
+
+    @property
+    def device_codec(self) -> Mapping[str, Any]:
+        """The keywords of the encoder that the device runs."""
+        if self.codec.get("method", DEFAULT_METHOD) != "beat":
+            return self.codec
+        off = {"level_coding": "off"}
+        return {**self.codec, **off} if self.asks_for_level_coding else {**off, **self.codec}
 
 
 @dataclass(frozen=True)
@@ -54,10 +87,29 @@ class Design:
     settings: Settings
     fs: float
     leads: tuple[Lead, ...]
+    start_time: StartTime = None
 
-    def encoder(self) -> Encoder:
-        """A fresh encoder."""
-        return Encoder(self.fs, self.leads, **self.settings.codec)
+    def encoder(self, first: int = 0) -> Encoder:
+        """A fresh encoder, for a stream that begins at that sample of the run."""
+        settings, start_time = self.settings, None
+        if settings.storage or settings.power_cuts:  # its streams must find their places later
+            start_time = self._origin + timedelta(seconds=first / self.fs)
+        return Encoder(self.fs, self.leads, start_time=start_time, **settings.device_codec)
+
+    def first_sample(self, header: Header) -> int:
+        """The sample of the run at which the stream with that header begins."""
+        if not isinstance(header.start_time, datetime):
+            return 0
+        return round((header.start_time - self._origin).total_seconds() * self.fs)
+
+    @property
+    def _origin(self) -> datetime:
+        return self.start_time if isinstance(self.start_time, datetime) else _UNDATED
+
+    @cached_property
+    def restart_segments(self) -> int:
+        """The segments from one regular restart point to the next."""
+        return restart_segments(self.header, self.settings.codec.get("restart_s", RESTART_S))
 
     @cached_property
     def header(self) -> Header:
@@ -68,6 +120,15 @@ class Design:
     def segment_s(self) -> float:
         """Ts, for a whole number of samples."""
         return self.header.segment_samples / self.fs
+
+    @cached_property
+    def hold_bytes(self) -> int:
+        """What the device can always hold: its store, or else its queue."""
+        settings, storage = self.settings, self.settings.storage
+        if not storage:
+            return settings.device.queue_bytes
+        is_ring = settings.link or settings.when_full == "overwrite"  # a block is then kept erased
+        return storage.capacity_bytes - (storage.erase_bytes if is_ring else 0)
 
     @property
     def cost_basis(self) -> str:
@@ -89,7 +150,7 @@ class Design:
 
     def ram_bytes(self, relief: Relief) -> dict[str, int]:
         """The RAM that must be set aside, by use, if the encoder may go as far as `relief`."""
-        header, device = self.header, self.settings.device
+        header, device, storage = self.header, self.settings.device, self.settings.storage
         # A lead of unknown width may have 24 bits.
         row_bytes = sum((2 if (c.bits or 24) <= 16 else 4) * c.rate_multiple for c in self.leads)
         reliefs = {Relief(), Relief(relief.fast), Relief(False, relief.doublings), relief}
@@ -97,6 +158,7 @@ class Design:
             "encoder": max(self._encoder_bytes(r.applied(header.options)) for r in reliefs),
             "sample buffers": 2 * header.segment_samples * row_bytes,
             "queue": device.queue_bytes,
+            **({"page buffer": storage.page_bytes} if storage else {}),
             "reserved": device.reserved_ram_bytes,
         }
 
@@ -111,8 +173,8 @@ class Design:
 class MeteredEncoder:
     """The real encoder, a segment at a time."""
 
-    def __init__(self, design: Design, relief: Relief) -> None:
-        self._design, self.encoder, self.relief = design, design.encoder(), relief
+    def __init__(self, design: Design, relief: Relief, first: int = 0) -> None:
+        self._design, self.encoder, self.relief = design, design.encoder(first), relief
         self._cycles = 0.0
         relieve(self.encoder, relief, self._count)
 

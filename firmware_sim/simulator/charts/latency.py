@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from firmware_sim.simulator.charts import BLUE, GREY, INK, ORANGE, new_figure
+from firmware_sim.simulator.charts.style import BLUE, GREY, INK, ORANGE, new_figure
 from firmware_sim.simulator.latency import STAGES
 
 Row = Mapping[str, Any]

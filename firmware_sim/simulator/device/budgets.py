@@ -7,7 +7,7 @@ from ecgstream.files.source import cut
 from ecgstream.model.recording import Recording
 from ecgstream.model.signals import signals_of
 from ecgstream.stream.overrun import Relief
-from firmware_sim.simulator.design import Design, MeteredEncoder
+from firmware_sim.simulator.device.design import Design, MeteredEncoder
 
 TRIAL_S = 60.0
 
@@ -21,12 +21,13 @@ class DoesNotFitError(OptionError):
 
 
 class _Trial(NamedTuple):
-    """Means for a segment, and the largest frame."""
+    """Means for a segment, the largest frame, and the time of the slowest segment."""
 
     encode_s: float
-    air_s: float
+    link_s: float
     frame_bytes: float
     largest_bytes: int
+    tmin_s: float
 
 
 def enforce(design: Design, start: Recording) -> Relief:
@@ -71,12 +72,13 @@ def _try(design: Design, relief: Relief, start: Recording) -> _Trial:
         encoder.encode(cut(signals, design.leads, at, at + size), last=len(start) < size)
         for at in range(0, count * size, size)
     ]
-    sizes = [len(data) for data, _ in results]
+    sizes, link = [len(data) for data, _ in results], design.settings.link
     return _Trial(
         sum(spent_s for _, spent_s in results) / count,
-        sum(map(design.settings.link.air_s, sizes)) / count,
+        link.busy_s(sum(sizes), sum(map(link.packets, sizes))) / count if link else 0.0,
         sum(sizes) / count,
         max(sizes),
+        max(spent_s for _, spent_s in results),
     )
 
 
@@ -85,8 +87,9 @@ def _refusal(design: Design, trial: _Trial) -> DoesNotFitError | None:
     if trial.encode_s > segment_s:
         return DoesNotFitError(
             "time",
-            f"Ts = {segment_s:.3g} s is below Tmin = {trial.encode_s:.3g} s, the mean time of a "
-            f"segment on {device.name} ({design.cost_basis}); take fewer leads or another method",
+            f"Ts = {segment_s:.3g} s is below Tmin = {trial.tmin_s:.3g} s, the time of the slowest "
+            f"segment on {device.name} ({design.cost_basis}), and even the mean is "
+            f"{trial.encode_s:.3g} s; take fewer leads or another method",
         )
     if trial.largest_bytes > device.queue_bytes:
         return DoesNotFitError(
@@ -94,15 +97,17 @@ def _refusal(design: Design, trial: _Trial) -> DoesNotFitError | None:
             f"a frame takes {trial.largest_bytes} bytes, and {device.name}'s queue holds "
             f"{device.queue_bytes}; shorten --segment-s or allow more error",
         )
+    if link is None:
+        return None
     # What is lost on a two-way link is sent again, and what waits out an outage is sent later.
     usable = (1 - link.loss) ** -(-trial.frame_bytes // link.packet_bytes) if link.two_way else 1
-    usable *= link.uptime if link.two_way or link.senses_outages else 1
-    if trial.air_s > segment_s * usable:
+    usable *= link.uptime if link.rides_out_outages else 1
+    if trial.link_s > segment_s * usable:
         needed_bps = 8 * trial.frame_bytes / segment_s
         return DoesNotFitError(
             "link",
             f"the stream needs {needed_bps:.0f} bit/s, and {link.name} carries "
-            f"{8 * trial.frame_bytes * usable / trial.air_s:.0f} after its overhead and losses; "
+            f"{8 * trial.frame_bytes * usable / trial.link_s:.0f} after its overhead and losses; "
             "allow more error or take fewer leads",
         )
     return None

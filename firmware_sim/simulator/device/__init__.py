@@ -1,0 +1,1 @@
+"""The microcontroller: its settings, its encoder, and what they cost."""

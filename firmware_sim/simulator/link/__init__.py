@@ -1,0 +1,1 @@
+"""The link: its packets, and the sender and the receiver at its ends."""

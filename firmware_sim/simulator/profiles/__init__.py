@@ -1,0 +1,1 @@
+"""Devices, links and stores, as figures in TOML files."""

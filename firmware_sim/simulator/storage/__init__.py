@@ -1,0 +1,1 @@
+"""The flash or the card, and the frames that wait in it for the link."""

@@ -1,0 +1,1 @@
+"""Whether a design lasts its wear time, and which setting is best."""

@@ -1,0 +1,153 @@
+"""A long wear time, from a short run without outages and the sizes of the recording's frames.
+
+The outages are the very ones that a full run with the same seed would meet.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ecgstream.arrays import F64
+from firmware_sim.simulator.device.design import Design, Settings
+from firmware_sim.simulator.link.channel import Outages
+from firmware_sim.simulator.profiles.kinds import Link
+from firmware_sim.simulator.verdict import losses
+from firmware_sim.simulator.verdict.outcome import LATENCY_PERCENTILES, Outcome
+from firmware_sim.simulator.verdict.traffic import Traffic
+
+Span = tuple[float, float]
+_GRID_POINTS = 200_000
+# Beyond so many outages, more would not change the shares.
+_MOST_OUTAGES = 20_000
+# A link that cannot keep up is a loss of its own. Here it only has to end each backlog.
+_SLOWEST_CATCH_UP = 1.01
+_ENDLESS_BYTES = 1 << 42
+
+
+class _Wait(NamedTuple):
+    """Signal from `first_s` to `last_s` is sent late: the first by `wait_s`, the last by none."""
+
+    first_s: float
+    last_s: float
+    wait_s: float
+
+
+@dataclass(frozen=True)
+class Course:
+    """What the outages do until `until_s`. `lost` spans never reach the receiver."""
+
+    until_s: float
+    outages: list[Span]
+    lost: list[Span]
+    waits: list[_Wait]
+
+    def waits_s(self, times_s: F64) -> F64:
+        """How long the signal of each of those ordered times waits, or NaN if it is lost."""
+        found = np.zeros(len(times_s))
+        for first_s, last_s, wait_s in self.waits:
+            part = slice(*np.searchsorted(times_s, (first_s, last_s)))
+            found[part] = wait_s * (last_s - times_s[part]) / (last_s - first_s)
+        for span in self.lost:
+            found[slice(*np.searchsorted(times_s, span))] = np.nan
+        return found
+
+    def lost_share(self, before_s: float) -> float:
+        """That of all the signal, counting only what lies before that time."""
+        return (
+            sum(max(0.0, min(stop, before_s) - start) for start, stop in self.lost) / self.until_s
+        )
+
+
+def calm(settings: Settings) -> Settings:
+    """The settings of the short run: no outage, no power cut, and no end to the store."""
+    link, storage = settings.link, settings.storage
+    if link:
+        link = replace(link, outage_every_s=0)
+    if storage:
+        storage = replace(storage, capacity_bytes=storage.erase_bytes * _ENDLESS_BYTES)
+    return replace(settings, link=link, storage=storage, power_cuts=0)
+
+
+def extrapolate(
+    design: Design, sample: Outcome, traffic: Traffic, wear_s: float
+) -> tuple[Outcome, Course]:
+    """`sample` is the outcome of a run with `calm` settings."""
+    link, shares = design.settings.link, losses.expected_losses(design, traffic, wear_s)
+    activity = sample.activity._replace(stream_bytes=traffic.bytes_per_s)
+    stream_bytes = round(float(traffic.bytes_until(wear_s)) * (1 - shares.get("power cuts", 0.0)))
+    course, link_load, latency_s = Course(wear_s, [], [], []), 0.0, sample.latency_s
+    if link and "lost packets" in shares:  # the calculation is exact, and the short run is luck
+        sample = replace(sample, lost_share=0.0)
+    shares["slow link"] = max(shares.get("slow link", 0.0), sample.lost_share)
+    if link:
+        # The short run shows what the protocol adds; the survey knows the sizes better.
+        more_bytes = traffic.bytes_per_s / sample.activity.stream_bytes
+        more_packets = traffic.packets_per_s(link) / sample.traffic.packets_per_s(link)
+        link_load = sample.link_load * traffic.link_load(link) / sample.traffic.link_load(link)
+        course = follow_outages(design, link, traffic, wear_s, link_load)
+        stopped = design.settings.storage and design.settings.when_full == "stop"
+        unkept_s = wear_s - losses.kept_s(design, traffic, wear_s)
+        before_s = wear_s if stopped and link.senses_outages else unkept_s
+        shares["outages"] = course.lost_share(before_s * course.until_s / wear_s)
+        waits_s = course.waits_s(np.linspace(0, course.until_s, _GRID_POINTS, endpoint=False))
+        unsent, prompt = float(np.isnan(waits_s).mean()), float((waits_s == 0).mean())
+        down = sum(min(stop, course.until_s) - start for start, stop in course.outages)
+        # A sender that does not sense an outage sends into it, and then again what it is asked.
+        blind = 0.0 if link.senses_outages else down / course.until_s
+        sent = 1 - unsent + blind if link.rides_out_outages else 1.0
+        activity = activity._replace(
+            link_bytes=activity.link_bytes * more_bytes * sent,
+            packets=activity.packets * more_packets * sent,
+            wakes=activity.wakes * min(1.0, prompt + blind),
+        )
+        link_load *= sent
+        latency_s = _latency_s(sample.latency_s, waits_s, course)
+    lost_share = losses.combined(shares)
+    figures = activity, link_load, stream_bytes, lost_share, latency_s
+    return Outcome("extrapolated", wear_s, traffic, *figures), course
+
+
+def follow_outages(
+    design: Design, link: Link, traffic: Traffic, wear_s: float, link_load: float
+) -> Course:
+    """Follow how far the sender has come in the signal, from one outage to the next."""
+    if not link.has_outages:
+        return Course(wear_s, [], [], [])
+    until_s = min(wear_s, _MOST_OUTAGES * (link.outage_every_s + link.outage_s))
+    course = Course(until_s, Outages(link, design.settings.seed).until(until_s), [], [])
+    speed, realign_s = max(1 / link_load, _SLOWEST_CATCH_UP), losses.realigning_s(design, traffic)
+    stops = bool(design.settings.storage) and design.settings.when_full == "stop"
+    sent_s = up_s = 0.0
+    for start_s, stop_s in course.outages:
+        if not link.rides_out_outages:
+            first_s, sent_s = max(start_s, sent_s), min(stop_s + realign_s, until_s)
+            course.lost.append((first_s, sent_s))
+            continue
+        sent_s, up_s = min(start_s, sent_s + speed * (start_s - up_s)), stop_s
+        newest_s = min(stop_s, until_s)
+        oldest_s = float(traffic.time_of(traffic.bytes_until(newest_s) - design.hold_bytes))
+        first_s = sent_s
+        if oldest_s > sent_s and stops and link.senses_outages:
+            full_s = float(traffic.time_of(traffic.bytes_until(sent_s) + design.hold_bytes))
+            course.lost.append((full_s, newest_s))
+            course.waits.append(_Wait(sent_s, stop_s, stop_s - sent_s))
+            sent_s += newest_s - full_s
+            continue
+        if oldest_s > sent_s:
+            first_s = min(oldest_s + realign_s, newest_s)
+            course.lost.append((sent_s, first_s))
+        wait_s, sent_s = stop_s - first_s, first_s
+        if wait_s > 0:
+            course.waits.append(_Wait(first_s, stop_s + wait_s / (speed - 1), wait_s))
+    return course
+
+
+def _latency_s(calm_s: dict[str, float], waits_s: F64, course: Course) -> dict[str, float]:
+    delivered_s = waits_s[~np.isnan(waits_s)]
+    if not (course.waits and len(delivered_s)):
+        return calm_s
+    found_s = np.percentile(delivered_s, list(LATENCY_PERCENTILES.values())).tolist()
+    late_s = dict(zip(LATENCY_PERCENTILES, found_s, strict=True))
+    late_s["max"] = max(wait.wait_s for wait in course.waits)
+    return {name: max(calm_s[name], calm_s["median"] + late_s[name]) for name in calm_s}
