@@ -38,10 +38,10 @@ def _repeated(source: Source, length: int) -> Iterator[Signals]:
 
 
 def condensed(source: Source, piece: int, count: int) -> Source:
-    """So many excerpts of `piece` samples, spread evenly over a recording that is longer."""
+    """So many excerpts of `piece` samples, spread evenly; or whole laps of a shorter recording."""
     pieces = source.length // piece
     if pieces <= count:
-        return repeated(source, piece * count)
+        return repeated(source, source.length * max(1, round(piece * count / source.length)))
     starts = [int((number + 0.5) * pieces / count) * piece for number in range(count)]
     parts = [signals_of(part) for part in source.excerpts([(at, at + piece) for at in starts])]
     return replace(source, length=piece * count, signals=lambda: iter(parts))

@@ -55,6 +55,22 @@ def test_report_file_and_plot_of_a_lossy_run(cli, recording, tmp_path):
     assert cli("simulate", recording, "-o", out, *flags).status == 1
 
 
+@pytest.mark.parametrize("link", ["none", "ble"])
+def test_dump_is_read_by_decode_and_both_charts_are_drawn(cli, recording, tmp_path, link):
+    dump, out = tmp_path / "flash.bin", tmp_path / "out.csv"
+    flags = (recording, "--link", link, "--storage", "nor-16mb", "--power-cuts", 3, *EXACT)
+    more = ("--duration", "3min", "--dump", dump, "--plot", tmp_path / "run.png", "--json")
+    store = json.loads(cli("simulate", *flags, *more).out)["store"]
+    assert dump.stat().st_size == 1 << 24
+    assert cli("decode", dump, "-o", out).status == 0
+    assert ecgstream.read(out, fs=FS).valid.sum() == store["kept_samples"] < 180 * FS
+    result = cli(
+        "simulate", *flags, "--ts", 20, "--duration", "14d", "--plot", tmp_path / "wear.png"
+    )
+    assert "14 days, extrapolated from" in result.out
+    assert [path.read_bytes()[:4] for path in tmp_path.glob("*.png")] == [PNG] * 2
+
+
 def test_gaps_and_leads_at_different_rates_pass_through(cli, tmp_path):
     leads = [ecgstream.Lead("a"), ecgstream.Lead("b", rate_multiple=2)]
     signals = [np.ma.masked_greater(toy_ecg()[:901], 1200), toy_ecg()[:1802]]
@@ -88,6 +104,17 @@ def test_sweep_names_the_settings_that_fit(cli, recording):
         (("-o", "out.edf"), "would hold a stream"),
         (("--plot", "run.gif"), "a plot is one of"),
         (("--send", "elsewhere"), "needs a board's port"),
+        (("--duration", "2 weeks"), "as 90min, 48h or 14d"),
+        (("--max-loss", 5), "--max-loss is a share"),
+        (("--max-latency", "soon"), "--max-latency must be"),
+        (("--battery-mah", -1), "--battery-mah must be"),
+        (("--link", "none"), "add --storage"),
+        (("--storage", "tape"), "unknown storage"),
+        (("--dump", "flash.bin"), "--dump needs --storage"),
+        (("--storage", "sd-8gb", "--when-full", "panic"), "stop or overwrite"),
+        (("--link", "none", "--storage", "sd-8gb", "-o", "out.ecgs"), "needs a link"),
+        (("--power-cuts", 5), "leave nothing of 21 s"),
+        (("--power-cuts", 900, "--off-s", 0, "--ts", 10), "never on for a whole segment"),
         (("--max-bit-rate", 300), "not modelled"),
         (("--link", "narrow", *EXACT), "it does not fit: the stream needs"),
     ],

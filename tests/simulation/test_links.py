@@ -10,10 +10,9 @@ from ecgstream.stream.link import open_frame
 from firmware_sim.simulator.link.channel import Channel, Outages
 from firmware_sim.simulator.profiles.kinds import Link
 from firmware_sim.simulator.profiles.loading import load
-from tests.simulation.rig import DEVICE, EXACT, FS, LEAD, SIZE, WIRE, Run
+from tests.simulation.rig import DEVICE, EXACT, FS, LEAD, MONITOR, SIZE, WIRE, Run
 
 LOSSY = replace(WIRE, loss=0.05)
-MONITOR = {"method": "dwt-rle", "max_rms": "25uV"}
 
 
 def test_clean_link_stores_the_bytes_of_an_ordinary_encoder():

@@ -5,15 +5,15 @@ from dataclasses import replace
 import pytest
 
 from ecgstream.errors import InputError
-from firmware_sim.simulator.profiles.kinds import Device, Link
+from firmware_sim.simulator.profiles.kinds import Device, Link, Storage
 from firmware_sim.simulator.profiles.loading import built_in, built_in_text, load
 
 UART = built_in_text("uart")
 
 
 def test_a_copy_of_each_profile_reads_as_the_profile(cli, tmp_path):
-    assert (len(built_in(Device)), len(built_in(Link))) == (3, 3)
-    for kind in (Device, Link):
+    assert [len(built_in(kind)) for kind in (Device, Link, Storage)] == [3, 3, 3]
+    for kind in (Device, Link, Storage):
         for name in built_in(kind):
             (path := tmp_path / f"{name}.toml").write_text(
                 cli("simulate", "--show-profile", name).out
@@ -59,3 +59,18 @@ def test_bad_profile_is_refused_with_the_cause(tmp_path, old, new, cause):
     (path := tmp_path / "mine.toml").write_text(UART.replace(old, new))
     with pytest.raises(InputError, match=f"mine.toml: .*{cause}"):
         load(Link, str(path))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("erase_bytes = 4096", "erase_bytes = 4000", "a multiple of page_bytes"),
+        ("= 16_777_216", "= 4096", "at least twice"),
+        ("= 0xFF", "= 0x55", "0x00 or 0xFF"),
+        ('page_bytes = "', 'pages_bytes = "', "is it page_bytes"),
+    ],
+)
+def test_impossible_store_is_refused_with_the_cause(tmp_path, old, new, cause):
+    (path := tmp_path / "mine.toml").write_text(built_in_text("nor-16mb").replace(old, new))
+    with pytest.raises(InputError, match=f"mine.toml: .*{cause}"):
+        load(Storage, str(path))
