@@ -1,5 +1,7 @@
-"""A simulated day on a device, and 5 % of its frames lost on a two-way and a one-way link."""
+"""A simulated day on four links, and an extrapolated wear time against a full run of it."""
 
+import math
+import sys
 import time
 import warnings
 from dataclasses import replace
@@ -11,16 +13,41 @@ from bench.harness import Report, data_dir
 from ecgstream.files.source import Source
 from firmware_sim.simulator import runs
 from firmware_sim.simulator.device.design import Settings
-from firmware_sim.simulator.profiles.kinds import Device, Link
+from firmware_sim.simulator.profiles.kinds import Device, Link, Storage
 from firmware_sim.simulator.profiles.loading import load
 from firmware_sim.simulator.verdict.report import figures
+from firmware_sim.simulator.words import DAY_S
 
-DAY_S = 86_400
 
-
-def measure(report: Report) -> None:
-    """Record 100, first lead, repeated for 24 hours at `monitor` quality."""
+def measure(report: Report, wear_days: float = 14) -> None:
+    """Record 100, first lead, repeated at `monitor` quality."""
     source = Source.of(ecgstream.read(data_dir() / "mitdb" / "100.hea", leads="1"))
+    _day(report, source)
+    _extrapolation(report, source, wear_days)
+
+
+def _extrapolation(report: Report, source: Source, days: float) -> None:
+    device, flash = load(Device, "cortex-m4"), load(Storage, "nor-16mb")
+    away = replace(load(Link, "ble"), outage_every_s=7200, outage_s=3600)
+    codec = {"quality": "monitor"}
+    designs = {
+        "long outages": Settings(device, away, codec),
+        "store and forward": Settings(device, away, codec, storage=flash),
+        "pure recorder": Settings(device, None, codec, storage=flash),
+    }
+    for name, settings in designs.items():
+        start_s = time.perf_counter()
+        quick = runs.assess(source, settings, runs.Plan(days * DAY_S, most_work=0)).found
+        report.figure(
+            f"{name}: seconds for {days:g} days", time.perf_counter() - start_s, at_most=60
+        )
+        full = runs.assess(source, settings, runs.Plan(days * DAY_S, most_work=math.inf)).found
+        for key in ("battery_days", "storage_bytes_per_day", "lost_share"):
+            off = abs(quick[key] - full[key]) / full[key] if full[key] else quick[key]
+            report.figure(f"{name}: extrapolated {key}, % from a full run", 100 * off, at_most=3)
+
+
+def _day(report: Report, source: Source) -> None:
     lossy = replace(load(Link, "uart"), loss=0.05)
     links = {
         "ble": load(Link, "ble"),
@@ -50,3 +77,8 @@ def measure(report: Report) -> None:
             f"{name}: bytes sent again, %", 100 * found["resent_bytes"] / found["stream_bytes"]
         )
         report.figure(f"{name}: latency at the 99th percentile, s", found["latency_s"]["p99"])
+
+
+if __name__ == "__main__":  # python -m bench.simulation DAYS: only the extrapolation
+    first_lead = ecgstream.read(data_dir() / "mitdb" / "100.hea", leads="1")
+    _extrapolation(Report(), Source.of(first_lead), float(sys.argv[1]))

@@ -74,7 +74,11 @@ def assess(
     run = _run(_design(source, forecast.calm(settings)), least, sample, None, progress, False)
     surveyed = min(length, max(source.length, round(_LEAST_SURVEY_S * source.fs), group))
     traffic = survey(design, least, repeated(source, surveyed), progress)
-    outcome, course = forecast.extrapolate(design, observe(run), traffic, wear_s)
+    calm, catch_up = observe(run), 1.0
+    if rough := forecast.rough(design):
+        second = _run(_design(source, rough), least, sample, None, progress, False)
+        catch_up = forecast.catch_up_cost(calm, second)
+    outcome, course = forecast.extrapolate(design, calm, traffic, wear_s, catch_up)
     found = report.figures(run, plan.required, (design, outcome))
     return Result(found, design, run, course, traffic)
 

@@ -64,9 +64,7 @@ def test_dump_is_read_by_decode_and_both_charts_are_drawn(cli, recording, tmp_pa
     assert dump.stat().st_size == 1 << 24
     assert cli("decode", dump, "-o", out).status == 0
     assert ecgstream.read(out, fs=FS).valid.sum() == store["kept_samples"] < 180 * FS
-    result = cli(
-        "simulate", *flags, "--ts", 20, "--duration", "14d", "--plot", tmp_path / "wear.png"
-    )
+    result = cli("simulate", *flags, "--duration", "14d", "--plot", tmp_path / "wear.png")
     assert "14 days, extrapolated from" in result.out
     assert [path.read_bytes()[:4] for path in tmp_path.glob("*.png")] == [PNG] * 2
 
@@ -114,7 +112,6 @@ def test_sweep_names_the_settings_that_fit(cli, recording):
         (("--storage", "sd-8gb", "--when-full", "panic"), "stop or overwrite"),
         (("--link", "none", "--storage", "sd-8gb", "-o", "out.ecgs"), "needs a link"),
         (("--power-cuts", 5), "leave nothing of 21 s"),
-        (("--power-cuts", 900, "--off-s", 0, "--ts", 10), "never on for a whole segment"),
         (("--max-bit-rate", 300), "not modelled"),
         (("--link", "narrow", *EXACT), "it does not fit: the stream needs"),
     ],

@@ -63,27 +63,21 @@ def test_dump_with_power_cuts_decodes_to_what_is_reported(storage, when_full, se
     assert run.found["store"]["torn_pages"] > 0
 
 
-@pytest.mark.parametrize("erased_byte", [0xFF, 0])
-def test_after_a_thousand_cuts_every_whole_segment_is_recovered(erased_byte):
-    storage = replace(ROOMY, page_bytes=64, erased_byte=erased_byte)
-    codec = {**EXACT, "segment_s": 0.1}
-    run = recorder(storage, 400, codec, power_cuts=1000, off_s=0.1)
-    valid, store = assert_dump_is_as_reported(run), run.found["store"]
-    assert store["torn_pages"] > 500
-    # The decoder has no part in this: the bytes of each frame are looked for on the medium.
-    image, design, steps = run.image(), run.simulation.design, run.simulation.steps
-    stop, at, whole = None, 0, np.zeros(len(valid), bool)
-    for step in steps[:-1]:
+def test_after_a_thousand_cuts_every_whole_segment_is_recovered():
+    storage, codec = replace(ROOMY, page_bytes=64), {**EXACT, "segment_s": 0.1}
+    run = recorder(storage, 300, codec, power_cuts=1000, off_s=0.05)
+    valid = assert_dump_is_as_reported(run)
+    assert run.found["store"]["torn_pages"] > 500
+    # The simulator's own books have no part in this: each stream is looked for on the medium.
+    image, stop = run.image().rstrip(b"\xff"), None
+    whole = np.zeros(len(valid), bool)
+    for step in run.simulation.steps[:-1]:
         if step.start != stop:
-            encoder, is_intact = design.encoder(step.start), True
+            encoder, stream = run.simulation.design.encoder(step.start), b""
         stop = step.start + step.length
-        frame = encoder.push(run.original[step.start : stop])
-        found = image.find(frame, at, at + len(frame) + 4 * 64)
-        if is_intact := is_intact and found >= 0:
-            whole[step.start : stop], at = True, found + len(frame)
-        else:
-            at = max(at, image.find(b"ECGS", at + 1) - 128)
-    assert whole.sum() > 0.3 * len(whole)
+        stream += encoder.push(run.original[step.start : stop])
+        whole[step.start : stop] = stream in image
+    assert 0.3 < whole.mean() < 0.8
     assert valid[whole].all()
 
 

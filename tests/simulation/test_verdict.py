@@ -124,7 +124,7 @@ def test_on_ble_raw_samples_outlast_lossy_compression(cli, data_dir):
 
 
 AWAY = replace(BLE, outage_every_s=900, outage_s=400)
-SMALL = replace(NOR, capacity_bytes=4 * 4096)
+SMALL = replace(NOR, capacity_bytes=8192, erase_bytes=256)
 
 
 @pytest.mark.parametrize(
@@ -160,10 +160,10 @@ def test_calculated_loss_of_a_one_way_link_is_what_a_run_loses():
 
 
 def test_only_a_time_with_a_unit_is_extrapolated(cli, clean):
-    flags = (clean, *QUICK, "--ts", 60, "--link", "none", "--storage", "sd-8gb", "--duration")
-    for more, basis in ((["13h20min"], "extrapolated"), ([48_000], "simulated")):
+    flags = (clean, *QUICK, "--link", "none", "--storage", "sd-8gb", "--duration")
+    for more, basis in ((["10min20s"], "extrapolated"), ([620], "simulated")):
         found = figures(cli, *flags, *more)
-        assert (found["basis"], found["samples"]) == (basis, 48_000 * FS)
+        assert (found["basis"], found["samples"]) == (basis, 620 * FS)
 
 
 def test_noisy_wearer_is_shown_and_warned_of(cli, clean):
@@ -234,8 +234,9 @@ def test_tmin_is_the_slowest_segment_in_a_refusal_too():
 
 def test_device_has_no_level_coding_and_says_so_when_asked(cli, tmp_path):
     sparse = Recording(synthetic_ecg(40) * 7, FS, [replace(LEAD, bits=16)])
-    (path := tmp_path / "in.ecgs").write_bytes(coded := ecgstream.encode(sparse))
-    plain = ecgstream.encode(sparse, level_coding="off")
+    (path := tmp_path / "in.ecgs").write_bytes(ecgstream.encode(sparse))
+    encoders = (ecgstream.Encoder(FS, level_coding=name) for name in ("auto", "off"))
+    coded, plain = (encoder.push(sparse) + encoder.flush() for encoder in encoders)
     assert len(coded) < len(plain) == figures(cli, path)["stream_bytes"]
     result = cli("simulate", path, "--level-coding", "auto", "--json")
     assert json.loads(result.out)["stream_bytes"] == len(plain)

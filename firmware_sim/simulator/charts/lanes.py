@@ -1,6 +1,7 @@
 """What the two charts over time share: the heading, the unit of time, and lanes of events."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from matplotlib.axes import Axes
 
@@ -25,7 +26,8 @@ def heading(design: Design) -> str:
     settings = design.settings
     store = f" with {settings.storage.name}" if settings.storage else ""
     link = f" over {settings.link.name}" if settings.link else ""
-    return printable(f"{settings.device.name}{store}{link}: {method_text(design.header)}")
+    method = method_text(replace(design.header, options=design.chosen_options))
+    return printable(f"{settings.device.name}{store}{link}: {method}")
 
 
 def draw_lanes(axes: Axes, lanes: Lanes, duration_s: float) -> None:

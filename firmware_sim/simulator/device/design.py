@@ -117,6 +117,11 @@ class Design:
         return self.encoder().header
 
     @property
+    def chosen_options(self) -> dict[str, Any]:
+        """The codec's options, without the one that every device has."""
+        return {k: value for k, value in self.header.options.items() if k != "level_coding"}
+
+    @property
     def segment_s(self) -> float:
         """Ts, for a whole number of samples."""
         return self.header.segment_samples / self.fs

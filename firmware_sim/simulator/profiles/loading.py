@@ -88,7 +88,7 @@ def _build(kind: type[Kind], name: str, table: dict[str, Any]) -> Kind:
             if key in values:
                 raise InputError(f"{key} is both measured and assumed")
             values[key] = checked_figure(kind, key, value)
-    needed = [key for key, figure in figures.items() if figure.default is MISSING]
+    needed: list[str] = [key for key, figure in figures.items() if figure.default is MISSING]
     if missing := [key for key in (*switches, *needed) if key not in values]:
         raise InputError(f"a {kind.__name__.lower()} also needs {', '.join(missing)}")
     if kind is Link and "air_rate_bps" not in values:

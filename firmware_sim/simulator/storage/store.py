@@ -18,12 +18,13 @@ _PIECE_BYTES = 1 << 20
 
 
 class _Written(NamedTuple):
-    """A segment's frame, from offset `first` up to `stop`."""
+    """A segment's frame, from offset `first`. So many `ones` stand before its delimiter."""
 
     start: int
     restart: bool
     first: int
-    stop: int
+    delimiter: int
+    ones: int
 
 
 class Store:
@@ -57,7 +58,9 @@ class Store:
             first = len(PREAMBLE) * data.startswith(PREAMBLE)
             stop = data.index(0, first) + 1
             restart = open_frame(data[first:stop]).kind == RESTART
-            self._written.append(_Written(start, restart, self.head + first, self.head + stop))
+            ones = stop - 1 - len(data[: stop - 1].rstrip(b"\xff"))
+            place = self.head + first, self.head + stop - 1
+            self._written.append(_Written(start, restart, *place, ones))
         self._append(data)
 
     def flush(self) -> None:
@@ -75,10 +78,11 @@ class Store:
         self.torn_pages += lost < buffered
         if self._log is not None:
             del self._log[-lost:]
-        # An erased zero stands in for a delimiter that was not written.
-        whole = torn + (lost < buffered and self._storage.erased_byte == 0)
-        while self._written and self._written[-1].stop > whole:
-            self._written.pop()
+        # A decoder needs no delimiter, and erased ones stand in for those that were not written.
+        has_ones = lost < buffered and self._storage.erased_byte == 0xFF
+        written = self._written
+        while written and written[-1].delimiter - written[-1].ones * has_ones > torn:
+            written.pop()
         self.flush()
         return torn
 

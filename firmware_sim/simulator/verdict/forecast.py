@@ -12,8 +12,9 @@ from ecgstream.arrays import F64
 from firmware_sim.simulator.device.design import Design, Settings
 from firmware_sim.simulator.link.channel import Outages
 from firmware_sim.simulator.profiles.kinds import Link
+from firmware_sim.simulator.simulation import Simulation
 from firmware_sim.simulator.verdict import losses
-from firmware_sim.simulator.verdict.outcome import LATENCY_PERCENTILES, Outcome
+from firmware_sim.simulator.verdict.outcome import LATENCY_PERCENTILES, Outcome, observe
 from firmware_sim.simulator.verdict.traffic import Traffic
 
 Span = tuple[float, float]
@@ -22,7 +23,10 @@ _GRID_POINTS = 200_000
 _MOST_OUTAGES = 20_000
 # A link that cannot keep up is a loss of its own. Here it only has to end each backlog.
 _SLOWEST_CATCH_UP = 1.01
-_ENDLESS_BYTES = 1 << 42
+_ENDLESS = 1 << 42
+# With less downtime, the cost of catching up changes the link's load by under 1 %.
+_MOSTLY_UP = 0.97
+_ROUGH_SEGMENTS = 60
 
 
 class _Wait(NamedTuple):
@@ -65,12 +69,34 @@ def calm(settings: Settings) -> Settings:
     if link:
         link = replace(link, outage_every_s=0)
     if storage:
-        storage = replace(storage, capacity_bytes=storage.erase_bytes * _ENDLESS_BYTES)
+        storage = replace(storage, capacity_bytes=storage.erase_bytes * _ENDLESS)
     return replace(settings, link=link, storage=storage, power_cuts=0)
 
 
+def rough(design: Design) -> Settings | None:
+    """The settings of a second short run, which meets outages and has room for all their frames.
+
+    It is needed only where a sender is often asked for all that it sent into an outage. That takes
+    more than sending it once, because each loss on the way makes it go back.
+    """
+    settings, link = calm(design.settings), design.settings.link
+    if not link or link.senses_outages or not link.two_way or link.uptime > _MOSTLY_UP:
+        return None
+    outage_s = min(link.outage_s, _ROUGH_SEGMENTS * design.segment_s)
+    link = replace(link, outage_s=outage_s, outage_every_s=2 * outage_s)
+    return replace(settings, link=link, device=replace(settings.device, queue_bytes=_ENDLESS))
+
+
+def catch_up_cost(sample: Outcome, run: Simulation) -> float:
+    """How many times its usual load a frame of an outage takes afterwards, from a `rough` run."""
+    assert run.transfer
+    outages = run.transfer.outages.until(sample.wear_s)
+    down = sum(min(stop, sample.wear_s) - start for start, stop in outages) / sample.wear_s
+    return max(1.0, (observe(run).link_load / sample.link_load - 1) / down) if down else 1.0
+
+
 def extrapolate(
-    design: Design, sample: Outcome, traffic: Traffic, wear_s: float
+    design: Design, sample: Outcome, traffic: Traffic, wear_s: float, catch_up: float
 ) -> tuple[Outcome, Course]:
     """`sample` is the outcome of a run with `calm` settings."""
     link, shares = design.settings.link, losses.expected_losses(design, traffic, wear_s)
@@ -96,6 +122,7 @@ def extrapolate(
         # A sender that does not sense an outage sends into it, and then again what it is asked.
         blind = 0.0 if link.senses_outages else down / course.until_s
         sent = 1 - unsent + blind if link.rides_out_outages else 1.0
+        sent += (catch_up - 1) * max(0.0, blind - unsent)
         activity = activity._replace(
             link_bytes=activity.link_bytes * more_bytes * sent,
             packets=activity.packets * more_packets * sent,
@@ -118,7 +145,9 @@ def follow_outages(
     course = Course(until_s, Outages(link, design.settings.seed).until(until_s), [], [])
     speed, realign_s = max(1 / link_load, _SLOWEST_CATCH_UP), losses.realigning_s(design, traffic)
     stops = bool(design.settings.storage) and design.settings.when_full == "stop"
-    sent_s = up_s = 0.0
+    # On average, half of the block that `hold_bytes` leaves out is of use.
+    storage, sent_s, up_s = design.settings.storage, 0.0, 0.0
+    hold_bytes = design.hold_bytes + (storage.erase_bytes / 2 if storage else 0)
     for start_s, stop_s in course.outages:
         if not link.rides_out_outages:
             first_s, sent_s = max(start_s, sent_s), min(stop_s + realign_s, until_s)
@@ -126,10 +155,10 @@ def follow_outages(
             continue
         sent_s, up_s = min(start_s, sent_s + speed * (start_s - up_s)), stop_s
         newest_s = min(stop_s, until_s)
-        oldest_s = float(traffic.time_of(traffic.bytes_until(newest_s) - design.hold_bytes))
+        oldest_s = float(traffic.time_of(traffic.bytes_until(newest_s) - hold_bytes))
         first_s = sent_s
         if oldest_s > sent_s and stops and link.senses_outages:
-            full_s = float(traffic.time_of(traffic.bytes_until(sent_s) + design.hold_bytes))
+            full_s = float(traffic.time_of(traffic.bytes_until(sent_s) + hold_bytes))
             course.lost.append((full_s, newest_s))
             course.waits.append(_Wait(sent_s, stop_s, stop_s - sent_s))
             sent_s += newest_s - full_s

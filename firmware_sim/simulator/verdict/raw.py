@@ -53,7 +53,10 @@ def raw_figures(
         {"max": late_s},
     )
     time = Limit("time", cpu_load, 1.0, f"the CPU's load is {percent(cpu_load)}", "calculated")
-    verdict = judge([*wear_limits(design, outcome, required), time])
+    limits, storage = [*wear_limits(design, outcome, required), time], design.settings.storage
+    if storage and storage.longest_busy_s <= segment_s:  # raw samples wait in their own buffer
+        limits = [limit for limit in limits if limit.name != "queue"]
+    verdict = judge(limits)
     keeps_up = cpu_load <= 1 and (not link or losses.spare_rate(link, traffic) >= 1)
     drawn = power(design, activity)
     return {

@@ -53,7 +53,7 @@ def figures(
         "link": settings.link.figures() if settings.link else None,
         "storage": settings.storage.figures() if settings.storage else None,
         "method": header.method,
-        "options": {k: str(value) for k, value in header.options.items() if k != "level_coding"},
+        "options": {name: str(value) for name, value in design.chosen_options.items()},
         "cost_basis": design.cost_basis,
         "on_overrun": settings.policy,
         "seed": settings.seed,

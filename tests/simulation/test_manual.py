@@ -1,0 +1,35 @@
+"""The calculation in docs/simulation.md is right, and the simulator agrees with it."""
+
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+from firmware_sim.simulator import command
+from firmware_sim.simulator.runs import Plan
+
+PAGE = (Path(__file__).parents[2] / "docs" / "simulation.md").read_text("utf-8")
+SECTION = PAGE.partition("## Battery and storage by hand")[2].partition("\n## ")[0]
+ROWS = re.findall(r"^\| (.+) \| ([-+*/(). \de]+) \| ([\d.]+) \|$", SECTION, re.MULTILINE)
+
+
+def test_each_step_gives_its_result():
+    assert len(ROWS) == SECTION.count("\n| ") - 1
+    for step, calculation, result in ROWS:
+        assert eval(calculation) == pytest.approx(float(result), rel=1e-3), step
+
+
+def test_simulator_agrees_within_one_percent(cli, data_dir, monkeypatch):
+    monkeypatch.setattr(command, "Plan", Plan)
+    name, *flags = re.search(r"ecgstream simulate (.+)", SECTION)[1].split()
+    found = json.loads(cli("simulate", data_dir / "mitdb" / name, *flags, "--json").out)
+    reported = {
+        "Storage a day, MB": found["storage_bytes_per_day"] / 1e6,
+        "The store holds, days": found["store"]["holds_s"] / 86_400,
+        "Link, mA": found["current_ma"]["link"],
+        "Store, mA": found["current_ma"]["storage"],
+        "Battery, days": found["battery_days"],
+    }
+    by_hand = {step: float(result) for step, _, result in ROWS if step in reported}
+    assert reported == pytest.approx(by_hand, rel=0.01)
