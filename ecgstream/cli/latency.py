@@ -1,7 +1,6 @@
 """`ecgstream latency`."""
 
 import json
-import re
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -18,6 +17,8 @@ from ecgstream.errors import FormatError, InputError, OptionError
 if TYPE_CHECKING:
     from ecgstream.model.recording import Recording
 
+_AS_ENCODE = "As for encode. It makes beat the only default method."
+
 
 def latency(
     name: Annotated[
@@ -25,8 +26,9 @@ def latency(
         typer.Argument(metavar="[IN]", help="A recording, in place of the built-in ECG."),
     ] = None,
     method: Annotated[
-        str, typer.Option(metavar="LIST", help="The methods.")
-    ] = "beat,dct-rle,dwt-rle,dct-arith,dwt-arith",
+        str | None,
+        typer.Option(metavar="LIST", help="Default: beat and the four segmented methods."),
+    ] = None,
     segment_s: Annotated[
         str, typer.Option("--segment-s", "--ts", metavar="LIST", help="Each Ts, in seconds.")
     ] = "0.5,1,2",
@@ -38,8 +40,15 @@ def latency(
     ] = None,
     gain: flags.Gain = None,
     max_rms: Annotated[
-        str, typer.Option(metavar="ERROR", help="RMS bound: counts, or as 25uV. 0 is lossless.")
-    ] = "25uV",
+        str | None,
+        typer.Option(
+            metavar="ERROR", help="RMS bound: counts, or as 25uV, the default. 0 is lossless."
+        ),
+    ] = None,
+    max_error: Annotated[str | None, typer.Option(metavar="ERROR", help=_AS_ENCODE)] = None,
+    max_wave_error: Annotated[str | None, typer.Option(metavar="ERROR", help=_AS_ENCODE)] = None,
+    quality: Annotated[str | None, typer.Option(metavar="NAME", help=_AS_ENCODE)] = None,
+    effort: Annotated[str | None, typer.Option(metavar="NAME", help=_AS_ENCODE)] = None,
     segments: Annotated[
         int,
         typer.Option(metavar="N", min=1, max=1_000_000, help="Segments timed for each setting."),
@@ -59,6 +68,14 @@ def latency(
     from firmware_sim.simulator.arguments import check_outputs, listed
     from firmware_sim.simulator.latency import stand_in, sweep
 
+    bounds = {"max_error": max_error, "max_wave_error": max_wave_error, "quality": quality}
+    options = {
+        name: text for name, text in {**bounds, "effort": effort}.items() if text is not None
+    }
+    if max_rms is None and not any(bounds.values()):
+        max_rms = "25uV"
+    if method is None:
+        method = "beat" if options else "beat,dct-rle,dwt-rle,dct-arith,dwt-arith"
     methods, lengths_s = listed("--method", method, str), listed("--segment-s", segment_s, float)
     counts = listed("--leads", leads, int)
     check_outputs({"-o": output, "--plot": plot}, force, *([Path(name)] if name else []))
@@ -71,7 +88,9 @@ def latency(
         signal = _read(name, fs, gain)
         counts = counts or sorted({1, len(signal.leads)})
     with progress_bar() as progress:
-        rows = sweep(signal, methods, lengths_s, counts, max_rms, segments, real_time, progress)
+        rows = sweep(
+            signal, methods, lengths_s, counts, max_rms, segments, real_time, progress, **options
+        )
     found = {"signal": name or "built-in", "real_time": real_time, "settings": rows}
     with Outputs(force) as files:
         if output:
@@ -91,6 +110,7 @@ def _read(name: str, fs: float | None, gain: float | None) -> "Recording":
     try:
         return read(name, fs, gain=gain, keep_patient=True)  # no comment is stored here
     except (InputError, FormatError) as error:
-        if not set(re.findall(r"--[a-z-]+", str(error))) - {"--fs", "--gain"}:
-            raise
-        raise InputError(f"{error} (give that to encode, and its stream to latency)") from error
+        raise type(error)(
+            f"{error} (if IN needs a flag other than --fs or --gain, give that to encode, and its "
+            "stream to latency)"
+        ) from error

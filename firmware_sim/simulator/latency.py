@@ -33,6 +33,7 @@ STATISTICS = {"median": 50, "p99": 99, "max": 100}
 _PAUSE_S = 0.002
 _POLL_S, _PATIENCE_S = 0.05, 120.0
 _SAMPLE = np.dtype("<i4")
+_OWN_FIGURES = ("method", "segment_s", "max_rms")
 _STAND_IN_S, _MOST_FS = 60, 32_000
 
 clock_s = time.perf_counter
@@ -175,6 +176,7 @@ def measure(
     return {
         "method": codec["method"],
         "max_rms": codec.get("max_rms"),
+        "options": {name: value for name, value in codec.items() if name not in _OWN_FIGURES},
         "leads": len(leads),
         "fs": fs,
         "segments": segments,
@@ -198,12 +200,16 @@ def sweep(
     methods: Sequence[str],
     segments_s: Sequence[float],
     lead_counts: Sequence[int],
-    max_rms: str,
+    max_rms: str | None,
     segments: int,
     real_time: bool = False,
     progress: Progress = no_progress,
+    **options: str,
 ) -> list[dict[str, Any]]:
-    """The figures of each method and Ts, on so many of the signal's first leads."""
+    """The figures of each method and Ts, on so many of the signal's first leads.
+
+    `options` go to every method, which must have them.
+    """
     if not all(1 <= count <= len(signal.leads) for count in lead_counts):
         raise OptionError(f"--leads counts leads, from 1 to the {len(signal.leads)} of the signal")
     if not signal.valid[:, : max(lead_counts)].all():
@@ -211,7 +217,7 @@ def sweep(
     plan = [
         (
             Recording(signal.samples[:, :count], signal.fs, signal.leads[:count]),
-            {"method": method, "segment_s": segment_s, **_bound(method, max_rms)},
+            {"method": method, "segment_s": segment_s, **_bound(method, max_rms), **options},
         )
         for method, count, segment_s in product(methods, lead_counts, segments_s)
     ]
@@ -224,10 +230,12 @@ def sweep(
     return rows
 
 
-def _bound(method: str, max_rms: str) -> dict[str, Any]:
+def _bound(method: str, max_rms: str | None) -> dict[str, Any]:
     """A method that takes no bound runs at its defaults, and `beat` is lossless without one."""
     takes_it = any(option.name == "max_rms" for option in load_method(method).options)
-    return {"max_rms": max_rms} if takes_it and (method, max_rms) != ("beat", "0") else {}
+    return (
+        {"max_rms": max_rms} if takes_it and max_rms and (method, max_rms) != ("beat", "0") else {}
+    )
 
 
 def _spread(times_s: F64) -> dict[str, float]:

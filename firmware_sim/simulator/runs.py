@@ -22,7 +22,7 @@ _STEP_S = 1.0
 # Work is counted in segments, and so many samples take as long to simulate as a segment itself.
 _SAMPLES_A_SEGMENT = 720
 # A shorter recording is repeated to this length before its frames are measured.
-_LEAST_SURVEY_S = 1800.0
+_LEAST_SURVEY_S = 600.0
 
 
 @dataclass(frozen=True)

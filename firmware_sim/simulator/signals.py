@@ -20,10 +20,15 @@ _NOISE_CORNER_HZ, _NOISE_SLOPE = 2.5, 1.6
 _NOISE_SPELL_S = 60.0
 # A lead without a gain is taken to span this much.
 _USUAL_SPAN_UV = 1500.0
+# A shorter recording is repeated in memory, and not read again for each lap.
+_LEAST_LAP_SAMPLES = 1 << 16
 
 
 def repeated(source: Source, length: int) -> Source:
     """The recording, cut or repeated to that length."""
+    if (laps := min(length, _LEAST_LAP_SAMPLES) // source.length) > 1:
+        signals = [np.tile(signal, laps) for signal in signals_of(source.whole())]
+        source = replace(source, length=laps * source.length, signals=lambda: iter([signals]))
     return replace(source, length=length, signals=partial(_repeated, source, length))
 
 
@@ -66,7 +71,5 @@ def _with_noise(signal: I32, lead: Lead, base_fs: float, dice: np.random.Generat
     span = float(np.ptp(np.percentile(signal[valid], (0.5, 99.5))))
     noise *= NOISE_RMS_UV * (lead.counts_per_uv or span / _USUAL_SPAN_UV) / noise.std()
     noise[np.arange(len(signal)) / fs // _NOISE_SPELL_S % 2 == 0] = 0
-    lowest, highest = SAMPLE_MIN, SAMPLE_MAX
-    return np.where(valid, np.clip(np.rint(signal + noise), lowest, highest), signal).astype(
-        np.int32
-    )
+    noised = np.clip(np.rint(signal + noise), SAMPLE_MIN, SAMPLE_MAX)
+    return np.where(valid, noised, signal).astype(np.int32)

@@ -69,6 +69,14 @@ def test_dump_is_read_by_decode_and_both_charts_are_drawn(cli, recording, tmp_pa
     assert [path.read_bytes()[:4] for path in tmp_path.glob("*.png")] == [PNG] * 2
 
 
+@pytest.mark.parametrize("samples", [np.ma.masked_all(900, int), np.array([5]), np.zeros(900, int)])
+@pytest.mark.parametrize("duration", [(), ("--duration", "1d")])
+def test_recording_without_a_heart_still_gets_a_report(cli, tmp_path, samples, duration):
+    (path := tmp_path / "in.ecgs").write_bytes(ecgstream.encode(samples, FS))
+    result = cli("simulate", path, "--storage", "sd-8gb", *duration, *EXACT)
+    assert (result.status, result.out[:7]) == (0, "Verdict")
+
+
 def test_gaps_and_leads_at_different_rates_pass_through(cli, tmp_path):
     leads = [ecgstream.Lead("a"), ecgstream.Lead("b", rate_multiple=2)]
     signals = [np.ma.masked_greater(toy_ecg()[:901], 1200), toy_ecg()[:1802]]
@@ -179,6 +187,13 @@ def test_latency_charges_a_slow_encoder_to_its_stage(cli, recording, monkeypatch
     [row] = json.loads(cli("latency", recording, *flags).out)["settings"]
     assert row["total_s"]["median"] > row["stages_s"]["encode"]["median"] >= 0.02
     assert row["added_p99_share"] == row["total_s"]["p99"] - row["pass_through_s"]["p99"]
+
+
+def test_latency_takes_the_other_bounds(cli, recording):
+    flags = ("latency", recording, "--ts", 1, "--segments", 3, "--json", "--quality")
+    [exact], [lossy] = (json.loads(cli(*flags, q).out)["settings"] for q in ("lossless", "monitor"))
+    assert (lossy["method"], lossy["options"]) == ("beat", {"quality": "monitor"})
+    assert lossy["frame_bytes"] < exact["frame_bytes"] / 2
 
 
 @pytest.mark.parametrize(

@@ -159,7 +159,8 @@ def follow_outages(
         first_s = sent_s
         if oldest_s > sent_s and stops and link.senses_outages:
             full_s = float(traffic.time_of(traffic.bytes_until(sent_s) + hold_bytes))
-            course.lost.append((full_s, newest_s))
+            # It loses the segment that found no room, and the one in which room is found again.
+            course.lost.append((max(sent_s, full_s - 1.5 * design.segment_s), newest_s))
             course.waits.append(_Wait(sent_s, stop_s, stop_s - sent_s))
             sent_s += newest_s - full_s
             continue

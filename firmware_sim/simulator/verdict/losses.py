@@ -42,8 +42,8 @@ def kept_s(design: Design, traffic: Traffic, wear_s: float) -> float:
 
 
 def realigning_s(design: Design, traffic: Traffic) -> float:
-    """The mean time from a dropped frame to the next restart point."""
-    to_regular_s = (traffic.restart_segments - 1) * traffic.segment_s
+    """The mean time from a lost byte to the next restart point."""
+    to_regular_s = traffic.restart_segments * traffic.segment_s
     return min(to_regular_s, design.hold_bytes / traffic.bytes_per_s) / 2
 
 

@@ -188,11 +188,11 @@ def _setting(row: Row) -> Row:
 def _reason(fitting: Sequence[Row], rows: Sequence[Row]) -> str:
     best, lasts = fitting[0], time_text(DAY_S * endurance_days(fitting[0]))
     why = (
-        f"it has the shortest Ts and restart interval of those that last within "
-        f"{percent(_AS_LONG)} of the longest; it lasts {lasts}"
+        f"it lasts {lasts}, within {percent(_AS_LONG)} of the longest, and none that does so has "
+        "a shorter Ts"
     )
     if best["link"] and not best["link"]["two_way"] and _loss(best):
         why = f"it loses least, {percent(_loss(best))}, and lasts {lasts}"
     if len({row["quality"] for row in rows}) == 1:
         return f"Among the settings that fit, {why}."
-    return f"No quality with less error fits. At this one, {why}."
+    return f"No quality with less error fits. At this quality {why}."
