@@ -16,7 +16,7 @@ from ecgstream.codecs.registry import METHODS, load_method
 
 # An option's place is its bit in the header. Those that steer only the encoder have no bit, so
 # new options go before them, and their lines keep the places that they were pinned with.
-UNSTORED_PLACES = {"quality": 6, "level_coding": 8}
+UNSTORED_PLACES = {"quality": 6, "level_coding": 8, "shapes": 9}
 
 
 def parameters(name, function):
