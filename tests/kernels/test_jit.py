@@ -33,6 +33,37 @@ def test_integer_arithmetic_is_that_of_numbas_own_compiler(kinds):
         assert found.tolist() == expected.tolist()
 
 
+def _indexing(rows, at, narrow_at, assigned):
+    row = rows[at]
+    row[narrow_at] = rows[-1, at] + len(rows[1:, at]) + 0.75
+    rows[at, -2] = row[::-2][narrow_at] + row[at:][0] + len(row)
+    rows[0, 1:3] = assigned
+    rows[1] = 9
+    for _ in range(2):
+        assigned += rows[narrow_at, assigned & 1]
+    return assigned
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_indexing_is_that_of_python(order):
+    ours = numba.njit(pipeline_class=KernelCompiler)(_indexing)
+    for at in (-2, 0, 3):
+        found, expected = (np.arange(20, dtype=np.int32).reshape(4, 5).copy(order) for _ in "ab")
+        assert ours(found, at, np.uint8(2), 7) == _indexing(expected, at, 2, 7)
+        assert found.tolist() == expected.tolist()
+
+
+def _copy_item(rows, source, target):
+    rows[0, target] = rows[0][source]
+
+
+@pytest.mark.parametrize("places", [(3, 0), (0, 3), (-4, 0), (0, -4)])
+def test_bounds_are_checked_in_reading_and_in_writing_when_that_is_asked_for(places):
+    checked = numba.njit(pipeline_class=KernelCompiler, boundscheck=True)(_copy_item)
+    with pytest.raises(IndexError):
+        checked(np.zeros((3, 3))[1:], *places)
+
+
 def test_a_step_is_linked_into_a_function_that_numba_compiles_in_its_usual_way():
     inner = step(lambda samples, out: pack_samples(samples, out, 3))
     outer = numba.njit(lambda samples, out: inner(samples, out))
