@@ -6,6 +6,8 @@ They are new interpreters on every platform, and do not import the parent's main
 import gc
 import os
 import pickle
+import shutil
+import signal
 import subprocess
 import sys
 import threading
@@ -23,6 +25,14 @@ sys.path[:] = pickle.load(sys.stdin.buffer)
 __import__({__name__!r}, fromlist=["serve"]).serve()
 """
 
+# A port's reader always comes first, yet a busy machine still gives the child a tenth of a core.
+_NICENESS = 10
+_APART: dict[str, Any] = {"process_group": 0}
+if sys.platform == "win32":
+    _APART = {
+        "creationflags": subprocess.CREATE_NEW_PROCESS_GROUP
+        | subprocess.BELOW_NORMAL_PRIORITY_CLASS
+    }
 
 # About what a process needs for the largest kernel. A small board has more cores than that allows.
 _PROCESS_BYTES = 450 << 20
@@ -48,36 +58,62 @@ def room_for_processes() -> int:
 
 
 @contextmanager
-def child(job: Callable[..., object], *arguments: object) -> Iterator[subprocess.Popen[bytes]]:
+def child(
+    job: Callable[..., object],
+    *arguments: object,
+    is_background: bool = False,
+    spare_folder: str | None = None,
+) -> Iterator[subprocess.Popen[bytes]]:
     """Run a function of a module, silently, until it returns or the block ends.
 
     The cache is sound wherever a child is stopped. An OSError says that none can be started.
+    A background child has a low priority, gets no signal from the terminal, and has its errors in
+    a pipe. `spare_folder` is a temporary cache, which the child removes if its parent is killed.
     """
     if getattr(sys, "frozen", False) or not sys.executable:
         raise OSError("this program has no Python interpreter to start")
+    # Pickled twice, so that the child has emptied the pipe before it begins to import.
+    order = pickle.dumps((pickle.dumps((job, arguments)), spare_folder))
     process = subprocess.Popen(
         [sys.executable, "-P", "-c", _PROGRAM],
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
+        stderr=subprocess.PIPE if is_background else subprocess.DEVNULL,
+        env=os.environ | ({"NUMBA_CACHE_DIR": spare_folder} if spare_folder else {}),
+        **(_APART if is_background else {}),
     )
     lifeline: Any = process.stdin
     try:
-        pickle.dump(list(map(os.path.abspath, sys.path)), lifeline)
-        pickle.dump((job, arguments), lifeline)
+        if is_background and sys.platform != "win32":
+            with suppress(OSError):
+                os.setpriority(os.PRIO_PROCESS, process.pid, os.nice(0) + _NICENESS)
+        lifeline.write(pickle.dumps(list(map(os.path.abspath, sys.path))) + order)
         lifeline.flush()
         yield process
     finally:
+        with suppress(OSError), process:  # closes the pipes, and waits
+            stop(process)
+        process.wait()  # in case closing has failed
+
+
+def stop(process: subprocess.Popen[bytes]) -> None:
+    """End a child at once, from any thread."""
+    if process.returncode is None:
+        _kill_group(process.pid)
         process.kill()
+
+
+def _kill_group(leader: int) -> None:
+    """Only a background child leads a group, in which are the children that it has started."""
+    if sys.platform != "win32":
         with suppress(OSError):
-            lifeline.close()
-        process.wait()
+            os.killpg(leader, signal.SIGKILL)
 
 
 def serve() -> None:
     """The child's side. Its input stays open for as long as the parent lives."""
     gc.disable()  # nearly all that the compiler makes is kept
-    job, arguments = pickle.load(sys.stdin.buffer)
+    call, spare_folder = pickle.load(sys.stdin.buffer)
     # On Windows, loading a library can hang while a thread waits on the standard input.
     lifeline = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -85,8 +121,12 @@ def serve() -> None:
     def follow() -> None:
         with suppress(OSError):
             os.read(lifeline, 1)
+        if spare_folder is not None:
+            shutil.rmtree(spare_folder, ignore_errors=True)
+        _kill_group(os.getpid())
         os._exit(1)
 
     threading.Thread(target=follow, daemon=True).start()
+    job, arguments = pickle.loads(call)
     job(*arguments)
     os._exit(0)  # taking Numba's objects apart would take a second

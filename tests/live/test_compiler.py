@@ -94,6 +94,13 @@ def test_with_no_folder_at_all_this_process_compiles(tiny, tmp_path, monkeypatch
     assert len(tiny.double.signatures) == len(tiny.triple.signatures) == 1
 
 
+def test_a_frozen_program_compiles_by_itself_and_does_not_start_itself_again(tiny, monkeypatch):
+    monkeypatch.setattr(sys, "frozen", True, raising=False)
+    with closing(Compiler()) as compiler:
+        compiler.start(tiny.trial).result(DEADLINE_S)
+    assert (len(tiny.triple.signatures), sum(tiny.triple.stats.cache_hits.values())) == (1, 0)
+
+
 def test_a_child_that_fails_gives_its_cause_and_python_goes_on(tiny):
     tiny.double._cache = NullCache()
     with closing(Compiler()) as compiler:
@@ -111,13 +118,17 @@ def test_closing_ends_the_child_and_its_own_children(tiny, tmp_path):
     wait_until(lambda: not any(map(is_running, pids)))
 
 
-def test_so_does_a_kill_of_the_parent(tiny, tmp_path):
+def test_so_does_a_kill_of_the_parent_which_leaves_no_temporary_cache(tiny, tmp_path):
+    (spare := tmp_path / "spare").mkdir()
     script = (
         "import functools, tiny; from ecgstream.live.compiler import Compiler; "
+        "import numba; tiny.double._cache = numba.core.caching.NullCache(); "
         "Compiler().start(functools.partial(tiny.endless, 'pids')).result()"
     )
-    settings = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    settings = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "TMPDIR": str(spare)}
     with subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path, env=settings) as parent:
         *pids, _ = started(tmp_path / "pids")
+        had_cache = any(spare.iterdir())
         parent.kill()
     wait_until(lambda: not any(map(is_running, pids)))
+    assert (had_cache, list(spare.iterdir())) == (True, [])
