@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shutil
 import threading
 from contextlib import suppress
 from pathlib import Path
@@ -42,6 +43,7 @@ class LiveFile:
         self.path, self._force, self._status = path, force, status
         self._descriptor: int | None = None
         self._written = self._synced = self._links = 0
+        self._has_name = False  # whether `path` held our own draft when we began again
         self._sync_fault: str | None = None
         self._closing = threading.Event()
         # Better to fail now than when the first segment is in.
@@ -65,6 +67,9 @@ class LiveFile:
 
     def begin_again(self) -> None:
         """The file stays as it is until the next frames replace it, all at once."""
+        if self._descriptor is not None:
+            with suppress(OSError):  # it may have been moved, and another file given its name
+                self._has_name = os.path.samestat(os.fstat(self._descriptor), self.path.stat())
         self._shut()
 
     def close(self) -> None:
@@ -86,12 +91,14 @@ class LiveFile:
 
     def _create(self, frames: bytes) -> None:
         # A kill or a full disk must leave neither an empty file nor a former one destroyed.
-        hidden, is_ours = hidden_name(self.path), bool(self._written)
+        hidden, is_ours, self._has_name = hidden_name(self.path), self._has_name, False
         try:
             hidden.write_bytes(frames)
             if is_ours:  # a power cut must find one whole version or the other
                 with hidden.open("ab") as file:
                     _sync_if_able(file.fileno())
+                with suppress(OSError):  # its owner may have made it private meanwhile
+                    shutil.copymode(self.path, hidden)
             check_target(self.path, self._force or is_ours)  # it may have appeared meanwhile
             hidden.replace(self.path)
         finally:
@@ -99,7 +106,7 @@ class LiveFile:
         flags = os.O_WRONLY | os.O_APPEND | getattr(os, "O_BINARY", 0)
         self._descriptor, self._written = os.open(self.path, flags), len(frames)
         self._links = os.fstat(self._descriptor).st_nlink  # not every file system counts them
-        if not is_ours:
+        if str(self.path) not in self._status.files:
             self._status.files.append(str(self.path))
         self._synced, self._syncer = 0, threading.Thread(target=self._keep_synced, daemon=True)
         self._syncer.start()

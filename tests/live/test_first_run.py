@@ -155,6 +155,26 @@ def test_a_stream_that_cannot_hold_packed_frames_is_written_again(compiled, out,
     assert shown["original"] == [SAMPLES.tolist()]
 
 
+def test_a_file_that_has_taken_the_name_of_a_draft_is_not_replaced(out):
+    with closing(LiveFile(out, False, Status())) as file:
+        file.write(b"draft")
+        moved = out.rename(out.with_name("moved"))
+        out.write_bytes(b"another recording")
+        file.begin_again()
+        with pytest.raises(ecgstream.InputError, match="it exists"):
+            file.write(b"final")
+    assert (out.read_bytes(), moved.read_bytes()) == (b"another recording", b"draft")
+
+
+def test_a_draft_that_was_made_private_stays_so(out):
+    with closing(LiveFile(out, False, Status())) as file:
+        file.write(b"draft")
+        out.chmod(0o600)
+        file.begin_again()
+        file.write(b"final")
+    assert (out.read_bytes(), out.stat().st_mode & 0o777) == (b"final", 0o600)
+
+
 def test_a_draft_that_ends_by_itself_waits_for_its_codec_and_keeps_its_gaps(compiled, out):
     with recording(out, EXACT_CODEC) as run:
         run.cable.write(lines(SAMPLES[:300]) + b"!\n" * 40 + lines(SAMPLES[340:777])[1:])
