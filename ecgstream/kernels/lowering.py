@@ -7,6 +7,8 @@ from importlib import import_module
 from typing import Any
 
 from numba.core import cgutils, ir, lowering, types
+from numba.core.types.containers import BaseTuple
+from numba.core.types.misc import SliceType
 
 
 class _Typing:
@@ -84,7 +86,7 @@ class KernelLower(lowering.Lower):  # type: ignore[misc]
         return cgutils.alloca_once(self.builder, lltype, name=name)  # with no note for a debugger
 
     def lower_getitem(self, result_type: Any, expr: Any, array: Any, index: Any, typed: Any) -> Any:
-        if (place := self._place(array, index, typed, (types.Integer, types.SliceType))) is None:
+        if (place := self._place(array, index, typed, (types.Integer, SliceType))) is None:
             return super().lower_getitem(result_type, expr, array, index, typed)
         get = _arrays()._getitem_array_generic
         got = get(self.context, self.builder, typed.return_type, *place)
@@ -112,7 +114,7 @@ class KernelLower(lowering.Lower):  # type: ignore[misc]
         if type(kind) is not types.Array or not all(isinstance(part, allowed) for part in parts):
             return None
         values = [self._cast_var(index, index_kind)]
-        if isinstance(index_kind, types.BaseTuple):
+        if isinstance(index_kind, BaseTuple):
             values = cgutils.unpack_tuple(self.builder, values[0], len(parts))
         return kind, self._fields(array, kind), parts, values
 
@@ -137,4 +139,4 @@ def _arrays() -> Any:
 
 
 def _parts(index_kind: Any) -> tuple[Any, ...]:
-    return tuple(index_kind) if isinstance(index_kind, types.BaseTuple) else (index_kind,)
+    return tuple(index_kind) if isinstance(index_kind, BaseTuple) else (index_kind,)
