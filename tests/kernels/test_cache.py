@@ -3,6 +3,7 @@ import shutil
 import pytest
 
 from ecgstream.kernels import fingerprint as fingerprints
+from ecgstream.kernels.cache_folder import taking_turns
 from tests.kernels.cold import BUILT, FRAME, LOADED, ROOT, refusing, run, start
 
 EDITED = """
@@ -134,3 +135,30 @@ def test_numbas_list_of_places_is_obeyed(tmp_path):
     only = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}
     out, err = run(FRAME, tmp_path / "file" / "cache", **only)
     assert (out, "on every run" in err) == (BUILT, True)
+
+
+HOLDING = """
+import pathlib, sys, time
+from ecgstream.kernels.cache_folder import taking_turns
+with taking_turns(pathlib.Path(sys.argv[1]), print):
+    print("held", flush=True)
+    time.sleep(600)
+"""
+
+
+def test_the_turn_of_a_killed_process_ends_with_it(tmp_path):
+    lock, waits = tmp_path / "kernel.lock", []
+    with start(HOLDING, tmp_path, lock) as holder:
+
+        def kill():
+            waits.append(holder.poll())
+            assert len(waits) == 1
+            holder.kill()
+            holder.wait()
+
+        try:
+            assert holder.stdout.readline() == "held\n"
+            with taking_turns(lock, kill):
+                assert waits == [None]
+        finally:
+            holder.kill()
