@@ -17,6 +17,8 @@ import numpy as np
 import ecgstream
 from bench.harness import Report, best_times_s, data_dir
 from bench.release import NoReleaseError, unpacked
+from ecgstream.boards.capture import parse_capture
+from ecgstream.boards.options import BoardOptions
 
 # The most bits a sample, and the lead if the figure is for one.
 _TARGETS: dict[str, tuple[float, int | None]] = {
@@ -47,6 +49,14 @@ print(json.dumps(results))
 """
 
 
+def _capture(path: Path) -> ecgstream.Recording:
+    board = BoardOptions("olimex" if "olimex" in path.name else "cyton")
+    blocks = list(parse_capture([path.read_bytes()], board))
+    samples = np.concatenate([block.samples for block in blocks])
+    valid = np.concatenate([block.valid for block in blocks])
+    return ecgstream.Recording(samples, blocks[0].fs, blocks[0].leads, valid=valid)
+
+
 def _recordings() -> dict[str, ecgstream.Recording]:
     found = {}
     for path in sorted(data_dir().glob("*/*")):
@@ -54,11 +64,10 @@ def _recordings() -> dict[str, ecgstream.Recording]:
             continue
         name = path.relative_to(data_dir()).as_posix()
         given = {"fs": _RATES_HZ[path.name]} if path.name in _RATES_HZ else {}
-        if path.suffix == ".bin":
-            given = {"board": "olimex" if "olimex" in path.name else "cyton", "fs": 250}
         try:
             with warnings.catch_warnings(action="ignore"):
-                found[name] = ecgstream.read(path, **given)
+                is_capture = path.suffix == ".bin"
+                found[name] = _capture(path) if is_capture else ecgstream.read(path, **given)
         except ecgstream.InputError as error:
             print(f"  left out: {name}: {str(error).rpartition(': ')[2]}")
     return found
