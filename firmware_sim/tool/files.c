@@ -7,6 +7,7 @@
 #include <fcntl.h>
 #include <signal.h>
 #include <sys/stat.h>
+#include <termios.h>
 #include <unistd.h>
 
 #include "tool.h"
@@ -32,16 +33,32 @@ void prepare_files(void) {
             fail(FAILURE, "a standard stream is closed");
 }
 
+/* A serial port starts as a terminal, which turns 13 into 10 and takes other bytes for commands.
+ * With a VMIN of 0, a pause in the signal would read as its end. */
+static bool alters_bytes(int descriptor) {
+    const tcflag_t rewriting = ICRNL | INLCR | IGNCR | ISTRIP | IXON | PARMRK;
+    struct termios mode;
+    return !tcgetattr(descriptor, &mode) &&
+           (mode.c_iflag & rewriting || mode.c_lflag & (ICANON | ISIG) || !mode.c_cc[VMIN]);
+}
+
+/* Why an input that has just been opened cannot be read, or NULL. */
+static const char *why_unusable(int descriptor, struct stat *status) {
+    if (descriptor < 0 || fstat(descriptor, status)) return strerror(errno);
+    if (S_ISDIR(status->st_mode)) return strerror(EISDIR);
+    if (!alters_bytes(descriptor)) return NULL;
+    return "it is a terminal that would alter or lose bytes: "
+           "if it is a serial port, set it up with `stty raw -echo`";
+}
+
 bool open_input(Input *input, const char *path) {
     struct stat status;
     bool is_standard = !strcmp(path, "-");
     input->name = is_standard ? "standard input" : path;
     input->descriptor = is_standard ? STDIN_FILENO : open(path, O_RDONLY | O_NOCTTY);
-    int cause = input->descriptor < 0 || fstat(input->descriptor, &status) ? errno
-                : S_ISDIR(status.st_mode)                                  ? EISDIR
-                                                                           : 0;
+    const char *cause = why_unusable(input->descriptor, &status);
     if (cause) {
-        say("error", "%s: %s", input->name, strerror(cause));
+        say("error", "%s: %s", input->name, cause);
         close_input(input);
     }
     input->is_live = !cause && !S_ISREG(status.st_mode);

@@ -2,6 +2,7 @@
 
 import json
 import os
+import pty
 import re
 import resource
 import select
@@ -160,6 +161,19 @@ def test_samples_leave_a_pipe_as_their_frames_arrive(made):
             tool.stdin.write(restart(number))
             assert select.select([tool.stdout], [], [], 60)[0]
             assert tool.stdout.read(100) == bytes(16)
+
+
+@pytest.mark.parametrize("mode", ["sane", "raw icrnl", "raw ixon", "raw min 0", "raw -echo"])
+def test_a_serial_port_is_read_only_if_it_passes_every_byte(ecgs, stream, mode):
+    device, port = pty.openpty()
+    with open(device, "wb", buffering=0) as sender, open(port, "rb") as receiver:
+        subprocess.run(["stty", *mode.split()], stdin=receiver, check=True)
+        words, source = ("decode", "-", "-", "--end", "2"), {"given": None, "stdin": receiver}
+        if mode == "raw -echo":
+            sender.write(stream[:2000])
+            assert ecgs(*words, **source) == (SAMPLES[:720].tobytes(), "")
+        else:
+            assert "stty raw" in ecgs(*words, status=1, timeout=60, **source)[1]
 
 
 def test_a_signal_leaves_no_file(made, tmp_path):
