@@ -43,5 +43,6 @@ bool ecgs_inbox_read_header(BoxFields *fields, InboxHeader *header, uint64_t *se
     for (uint64_t lead = 0; lead <= shape / 4; lead++) inbox_skip_lead(fields);
     *header = (InboxHeader){fields->crc, (uint32_t)samples};
     *segment = ecgs_box_uint(fields);
-    return !fields->failed && *segment <= INBOX_MOST_STREAM_SAMPLES / samples;
+    return !fields->failed && *segment <= INBOX_MOST_STREAM_SAMPLES &&
+           *segment * (samples - 1) <= INBOX_MOST_STREAM_SAMPLES - *segment; /* cannot overflow */
 }

@@ -5,12 +5,28 @@
 /* What ecgs_write takes at once. */
 enum { INBOX_WRITE_BYTES = 255 };
 
+/* How many segments of `length` hold `samples`. It divides twelve bits at a time, for which 32 bits
+ * suffice: a division in 64 bits would need the compiler's library, and much of its flash. */
+static uint64_t inbox_segments_in(uint64_t samples, uint32_t length) {
+    uint64_t whole = 0;
+    uint32_t rest = 0;
+    for (int shift = 36; shift >= 0; shift -= 12) {
+        rest = rest << 12 | (uint32_t)(samples >> shift & 0xFFF);
+        whole = whole << 12 | rest / length;
+        rest %= length;
+    }
+    return whole + (rest > 0);
+}
+
+typedef char ecgs_inbox_lengths_fit_its_division
+    [MAX_LEAD_SEGMENT_SAMPLES <= 1 << 20 && MAX_STREAM_SAMPLES_LOG2 < 48 ? 1 : -1];
+
 bool ecgs_inbox_place(const InboxStream *stream, const InboxFrame *frame, uint64_t *segment) {
     uint32_t length = stream->header.segment_samples; /* an end is not taken without it */
     if (frame->kind == BOX_RESTART_POINT)
         *segment = frame->is.segment;
     else if (frame->kind == BOX_END)
-        *segment = (frame->is.samples + length - 1) / length;
+        *segment = inbox_segments_in(frame->is.samples, length);
     else
         return false;
     return true;
@@ -124,7 +140,7 @@ void ecgs_inbox_pass(ecgs_inbox *box, const InboxFrame *frame, uint32_t at) {
     if (ecgs_inbox_place(stream, frame, &place)) inbox_lose_until(box, place);
     if (frame->kind == BOX_END) inbox_write(box, wire + frame->size - 1, 1); /* its extra zero */
     inbox_write(box, wire, frame->size);
-    box->recent[stream->remembered++ % box->recent_size] = frame->check;
+    box->recent[(uint32_t)stream->remembered++ % box->recent_size] = frame->check;
     if (frame->kind == BOX_END) {
         inbox_settle_records(box, stream);
         stream->ended = box->report.ended = true;

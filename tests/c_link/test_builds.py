@@ -34,6 +34,14 @@ def test_link_stands_alone_with_no_heap_and_no_state_of_its_own(tmp_path):
     assert not [name for kind, name in symbols if kind in "bBCdD"]
 
 
+@pytest.mark.skipif(not shutil.which("arm-none-eabi-gcc"), reason="install gcc-arm-none-eabi")
+def test_a_cortex_m4_needs_nothing_from_the_compiler_s_library(tmp_path):
+    flags = "-Os", "-mcpu=cortex-m4", "-mthumb", "-nostdlib", "-r"
+    output("arm-none-eabi-gcc", *flags, *LINK_SOURCES, "-o", tmp_path / "link.o")
+    needed = output("arm-none-eabi-nm", "--undefined-only", tmp_path / "link.o").split()[1::2]
+    assert needed == [b"memcpy", b"memset"]
+
+
 @pytest.mark.skipif(not shutil.which("cppcheck"), reason="install cppcheck (Debian's name)")
 def test_cppcheck_is_clean():
     checks = ("--enable=warning,style,performance,portability", "--error-exitcode=1")

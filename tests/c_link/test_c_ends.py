@@ -1,6 +1,7 @@
 """What only the C ends have: small memories, counts, stages, and streams that they must parse."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -66,6 +67,23 @@ def test_restart_groups_with_and_without_palettes_are_one_stream(library):
     receiver.finish()
     [file] = receiver.files
     assert segments_of(file) == segments_of(frames.PREAMBLE + b"".join(sent))
+
+
+@pytest.mark.parametrize("length", [1, 360, (1 << 20) - 1, 1 << 20])
+def test_segments_are_counted_up_to_the_longest_stream(library, length):
+    header, most = replace(forge.SMALL, segment_samples=length), 1 << 44
+
+    def status_after(number, *bodies):
+        receiver = CReceiver(library)
+        for body in (*forge.bodies(header, [forge.FLAT], number=number), *bodies):
+            receiver.hear(forge.standalone(body), 0)
+        receiver.finish()
+        return receiver.status
+
+    for samples in (7 * length, 7 * length + 1, most - 1, most):
+        assert status_after(0, forge.ending(samples)).lost_segments == -(-samples // length) - 1
+    for number in (most // length, most // length + 1, most, 1 << 62):
+        assert status_after(number).unreadable_frames == (number * length > most)
 
 
 def test_no_option_is_a_list_too_long_to_be_skipped_as_a_number():
