@@ -18,7 +18,8 @@ file(GLOB sources CONFIGURE_DEPENDS *.c)
 add_library(ecgstream ${sources})
 add_library(ecgstream::ecgstream ALIAS ecgstream)
 target_include_directories(ecgstream PUBLIC "$<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}>")
-target_compile_features(ecgstream PUBLIC c_std_99)
+# If it were public, a project that has only C++ could not add this one.
+target_compile_features(ecgstream PRIVATE c_std_99)
 # So that a linker can drop what a program does not call.
 target_compile_options(ecgstream PRIVATE
     "$<$<C_COMPILER_ID:GNU,Clang,AppleClang>:-ffunction-sections;-fdata-sections>")

@@ -59,15 +59,30 @@ def test_add_subdirectory_of_a_copy_of_the_folder_with_switches(tmp_path):
     )
 
 
-def test_an_installed_library_passes_its_switches_on(tmp_path):
+def test_a_shared_library_in_a_project_that_has_only_cpp(tmp_path):
+    need("c++")
+    shutil.copy(ROUND_TRIP, tmp_path / "user.cpp")
+    (tmp_path / "CMakeLists.txt").write_text(f"""
+        cmake_minimum_required(VERSION 3.16)
+        project(user CXX)
+        add_subdirectory("{ROOT}" ecgstream)
+        add_executable(user user.cpp)
+        target_link_libraries(user PRIVATE ecgstream::ecgstream)
+    """)
+    folder = build(tmp_path, tmp_path / "b", "-DBUILD_SHARED_LIBS=ON")
+    assert output(folder / "user") == "4 100\n"
+
+
+@pytest.mark.parametrize("shared", ["-DBUILD_SHARED_LIBS=OFF", "-DBUILD_SHARED_LIBS=ON"])
+def test_an_installed_library_passes_its_switches_on(tmp_path, shared):
     need("pkg-config")
-    prefix = install(tmp_path, "-DECGS_16_BIT=ON", "-DCMAKE_INSTALL_LIBDIR=lib")
+    prefix = install(tmp_path, "-DECGS_16_BIT=ON", "-DCMAKE_INSTALL_LIBDIR=lib", shared)
     assert output(prefix / "bin" / "ecgs", "--version").startswith("ecgs ")
     assert output(build_user(tmp_path, FIND, f"-DCMAKE_PREFIX_PATH={prefix}")) == "2 100\n"
     asking = "pkg-config", "--cflags", "--libs", "ecgstream"
     flags = output(*asking, PKG_CONFIG_PATH=prefix / "lib" / "pkgconfig").split()
     output("cc", ROUND_TRIP, *flags, "-o", tmp_path / "plain")
-    assert output(tmp_path / "plain") == "2 100\n"
+    assert output(tmp_path / "plain", LD_LIBRARY_PATH=prefix / "lib") == "2 100\n"
 
 
 def test_cross_compiling(tmp_path):
