@@ -7,7 +7,7 @@ NODE ?= node
 LIBRARY := ../c
 OBJECTS := $(BUILD)/.objects
 
-# The two-way link's files need a C library. The linker drops the encoder, which nothing here calls.
+# Nothing here calls the two-way link, which is left out, or the encoder, which the linker drops.
 LINK_FILES := $(wildcard $(LIBRARY)/ecgs_*box*.c)
 SOURCES := exports.c $(filter-out $(LINK_FILES),$(wildcard $(LIBRARY)/*.c))
 
