@@ -12,6 +12,7 @@ from ecgstream.files.source import collected_warnings
 from ecgstream.stream.reader import Frame, FrameReader
 from tests.signals import synthetic_ecg
 
+ERASED = b"\xff"
 FS = 100
 START = datetime(2026, 3, 1, 23, 58)
 SIGNAL = synthetic_ecg(400, noise=20)[:, :1]
@@ -23,6 +24,10 @@ def stream(first, length, start_time=..., samples=SIGNAL, **options):
         start_time = START + timedelta(seconds=first / FS)
     options = {"segment_s": 1, "restart_s": 4, "start_time": start_time, **options}
     return ecgstream.encode(samples[first : first + length], options.pop("fs", FS), **options)
+
+
+def frames_of(data):
+    return [frame + b"\0" for frame in data.split(b"\0") if frame]
 
 
 def ring(data, size, erased=0):

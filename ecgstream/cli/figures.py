@@ -84,8 +84,10 @@ def of_reading(source: "Source") -> Figures:
     return {"rate_origin": source.rate_origin, "notes": list(source.notes)}
 
 
-def of_header(header: "Header") -> Figures:
-    """How a stream was encoded."""
+def of_header(header: "Header | None") -> Figures:
+    """How a stream was encoded. None stands for streams that differ in that."""
+    if header is None:
+        return dict.fromkeys(("method", "options", "segment_s"))
     return {
         "method": header.method,
         "options": {name: str(value) for name, value in header.options.items()},
@@ -100,6 +102,7 @@ def of_outline(outline: "Outline") -> Figures:
         "start_time": start.isoformat() if start else None,
         "duration_s": outline.end.length / outline.header.fs,
         "complete": outline.end.complete,
+        **of_header(outline.header),
     }
 
 
@@ -110,7 +113,7 @@ def of_comparison(original: "Source", comparison: "Comparison") -> Figures:
     figures = of_source(original) | asdict(comparison.errors)
     for lead, errors in zip(figures["leads"], comparison.lead_errors, strict=True):
         lead |= asdict(errors)
-    if comparison.header and comparison.size:
+    if comparison.size:
         figures |= of_header(comparison.header) | asdict(comparison.size)
         figures["quality_score"] = quality_score(comparison.size, comparison.errors)
     times = {"encode_s": comparison.encode_s, "decode_s": comparison.decode_s}
@@ -134,7 +137,8 @@ def show_figures(figures: Figures, as_json: bool) -> None:
     show()
     if streams := figures.get("streams"):
         rows = ([str(n), *(_text(v, 9) for v in s.values())] for n, s in enumerate(streams, 1))
-        show_table([["stream", "start", "duration, s", "complete"], *rows])
+        headings = ["stream", "start", "duration, s", "complete", "method", "options", "segment, s"]
+        show_table([headings, *rows])
         show()
     leads = figures["leads"]
     if "prdn" not in figures or "rate_origin" in figures:

@@ -74,7 +74,7 @@ def _of_stream(path: Path, number: int | None) -> Figures:
     return {
         **({"stream": f"{which} of {count}", "streams": streams} if count > 1 else {}),
         **({"found": outline.found} if outline.found else {}),
-        **of_header(header),
+        **of_header(outline.common_header),
         **of_source(described),
         **of_reading(described),
         **asdict(summary.size),

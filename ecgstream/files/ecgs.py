@@ -82,7 +82,7 @@ class StreamFile:
     def is_lossy(self, number: int | None) -> bool:
         """Whether the stream allows, or admits to, any error. It takes a pass over the frames."""
         outline = self.outline(number)
-        return bool(outline.missed) or not promises_exact(outline.header)
+        return bool(outline.missed) or not all(map(promises_exact, outline.headers))
 
     def source(
         self, number: int | None = None, start_s: float = 0.0, end_s: float | None = None
@@ -98,6 +98,8 @@ class StreamFile:
             raise InputError(f"no sample is in that range: it lasts {length / header.fs:g} s")
         remedy = "decode parts of it with --start and --end"
         remedy += ", or each stream with --stream" if len(outline.members) > 1 else ""
+        if outline.lost and not outline.lost[0].start:
+            remedy += f"; the signal begins at {outline.lost[0].length / header.fs:.12g} s"
 
         def check(gaps: list[Gap]) -> None:
             spans = (min(g.start + g.length, stop) - max(g.start, start) for g in gaps)

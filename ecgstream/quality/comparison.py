@@ -114,8 +114,8 @@ def compare(
 ) -> Comparison:
     """Compare block by block. `outline` is that of the stream which `other` is decoded from."""
     leads, steps = original.leads, common_steps(original, other)
-    same_base = outline is not None and steps[0] == steps[1]
-    segment_samples = outline.header.segment_samples if outline and same_base else None
+    header = outline.common_header if outline else None
+    segment_samples = header.segment_samples if header and steps[0] == steps[1] else None
     if outline and outline.members and segment_samples:  # a dump's segments may lie on no one grid
         lead_in = other.length - outline.end.length
         if any((lead_in + start) % segment_samples for start, _ in outline.members):
@@ -136,7 +136,7 @@ def compare(
         errors.errors(),
         tuple(errors.errors(index) for index in range(len(leads))),
         sizes.size(outline.stop_byte - outline.first_byte) if outline else None,
-        outline.header if outline else None,
+        header,
         diagnoses=waves.finish() if waves else (),
         wave_errors_counts=tuple(map(errors.wave_error_counts, range(len(leads)))),
         worst_windows=errors.worst_windows(),

@@ -13,6 +13,7 @@ import numpy as np
 from ecgstream.arrays import I32
 from ecgstream.errors import InputError, OptionError
 from ecgstream.files.charset import decoded
+from ecgstream.files.ecgs import aligned
 from ecgstream.files.reading import naming
 from ecgstream.files.source import ReadOptions, Source, warn
 from ecgstream.limits import SAMPLE_MAX, SAMPLE_MIN
@@ -83,12 +84,13 @@ def plan_sheets(
     for other in others:
         with open_pair(original, other, options) as (source, second):
             if isinstance(second, Source):
-                copy = second
+                whole, copy = source, second
             else:
-                copy = second.source(stream_number(second, options.stream))
+                number = stream_number(second, options.stream)
+                whole, copy = aligned(source, second.source(number), second.outline(number))
             if other == others[0]:
                 opened(source)
-            sheets += _cut_strips(source, copy, other, strips)
+            sheets += _cut_strips(whole, copy, other, strips)
     if not sheets:
         raise InputError(
             f"{original}: it has only gaps where the strips would be: try more --strips, or --leads"

@@ -9,7 +9,7 @@ from ecgstream.codecs.base import BOUND_MISSED
 from ecgstream.errors import FormatError
 from ecgstream.model.gaps import Gap, GapCause
 from ecgstream.model.metadata import Metadata
-from ecgstream.stream.dump.medium import CHUNK_BYTES, ReadAt, has_erased_space
+from ecgstream.stream.dump.medium import CHUNK_BYTES, ERASED, ReadAt, has_erased_space
 from ecgstream.stream.events import End
 from ecgstream.stream.frames import PREAMBLE
 from ecgstream.stream.header import Header
@@ -17,6 +17,8 @@ from ecgstream.stream.metadata import joined
 from ecgstream.stream.reader import Frame, FrameReader, Item
 
 _PROBE_BYTES = 1 << 14
+
+Timed = Header | Frame | Gap
 
 
 @dataclass
@@ -52,6 +54,16 @@ class Outline:
         """All its records as one."""
         return joined(self.records)
 
+    @property
+    def headers(self) -> list[Header]:
+        """That of each stream that it stands for."""
+        return [member.header for _, member in self.members] or [self.header]
+
+    @property
+    def common_header(self) -> Header | None:
+        """`header`, unless its method, bounds or segment length hold for only some streams."""
+        return self.header if all(h.coding == self.header.coding for h in self.headers) else None
+
 
 def read_items(
     read_at: ReadAt,
@@ -78,12 +90,25 @@ def _read_intact(read_at: ReadAt, reader: FrameReader | None, offset: int, count
     return chunk
 
 
+def is_only_cut(read_at: ReadAt, size: int, skipped_bytes: int) -> bool:
+    """Whether all that a FrameReader skipped is the start of a last frame, with nothing erased."""
+    if not skipped_bytes:
+        return True
+    if skipped_bytes > CHUNK_BYTES or read_at(0, len(PREAMBLE)) != PREAMBLE:
+        return False
+    rest = read_at(size - skipped_bytes, skipped_bytes)
+    return not (0 in rest or ERASED * 2 in rest or rest.endswith(ERASED))
+
+
 def outline_if_intact(read_at: ReadAt, size: int) -> Outline | None:
-    """The outline of a lone stream that has its start and no unusable byte. It gives up early."""
+    """The outline of a lone stream that has its start and no unusable byte. It gives up early.
+
+    It may be cut short within a frame.
+    """
     reader = FrameReader()
     with suppress(_NotIntactError, FormatError):
         first, *others = outline_streams(partial(_read_intact, read_at, reader), size, reader)
-        if not (others or first.first_sample or reader.skipped_bytes):
+        if not (others or first.first_sample) and is_only_cut(read_at, size, reader.skipped_bytes):
             return replace(first, place=(read_at, size, 0))
     return None
 
@@ -204,21 +229,28 @@ def _find_restart(read_at: ReadAt, outline: Outline, sample: int) -> int | None:
     return low
 
 
-def timed_items(outline: Outline, start: int = 0, offset: int = 0) -> Iterator[Frame | Gap]:
-    """The Frames and Gaps of an outline on its time axis. Some before `start` may be left out."""
+def timed_items(outline: Outline, start: int = 0, offset: int = 0) -> Iterator[Timed]:
+    """The Frames and Gaps of an outline on its time axis. Some before `start` may be left out.
+
+    A Header comes wherever the coding changes from that of `outline.header`.
+    """
     if outline.place:
         read_at, size, index = outline.place
         yield from _one_stream(read_items(read_at, offset, size), index)
         return
-    at = 0
+    at, header = 0, outline.header
     for shift, member in outline.members:
         if shift >= at:  # even an empty gap parts a short last segment from the next stream
             yield Gap(at, shift - at, None, GapCause.MISSING)
         at = shift + member.end.length
-        for item in timed_items(member) if at > start else ():
+        if at <= start:
+            continue
+        if member.header.coding != header.coding:
+            yield (header := member.header)
+        for item in timed_items(member):
             if isinstance(item, Frame):
                 yield item._replace(start=item.start + shift)
-            elif item.start + shift >= 0:
+            elif isinstance(item, Gap) and item.start + shift >= 0:
                 yield replace(item, start=item.start + shift)
 
 
@@ -233,14 +265,15 @@ def _one_stream(items: Iterable[Item], index: int) -> Iterator[Frame | Gap]:
             yield item
 
 
-def batches(
-    items: Iterable[Frame | Gap], start: int, stop: int, length: int
-) -> Iterator[list[Frame | Gap]]:
+def batches(items: Iterable[Timed], start: int, stop: int, length: int) -> Iterator[list[Timed]]:
     """What it takes to decode samples `start` to `stop`, in runs of about `length` samples."""
 
-    def needed() -> Iterator[Frame | Gap]:
+    def needed() -> Iterator[Timed]:
         run_up: list[Frame | Gap] = []
         for item in items:
+            if isinstance(item, Header):
+                yield item
+                continue
             if isinstance(item, Gap) or item.restart:
                 run_up.clear()
             run_up.append(item)
@@ -250,12 +283,14 @@ def batches(
             if item.start + item.length >= stop:
                 return
 
-    batch: list[Frame | Gap] = []
+    batch: list[Timed] = []
+    held = 0
     for item in needed():
         batch.append(item)
-        if item.start + item.length - batch[0].start >= length:
+        held += 0 if isinstance(item, Header) else item.length
+        if held >= length:
             yield batch
-            batch = []
+            batch, held = [], 0
     yield batch
 
 

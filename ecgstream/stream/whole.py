@@ -1,6 +1,8 @@
 """A whole recording in one call."""
 
 import warnings
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +24,7 @@ from ecgstream.stream.events import End
 from ecgstream.stream.frames import PREAMBLE
 from ecgstream.stream.header import Header
 from ecgstream.stream.reader import Frame, FrameReader
-from ecgstream.stream.seek import Outline, timed_items
+from ecgstream.stream.seek import Outline, Timed, is_only_cut, timed_items
 
 
 def encode(
@@ -127,11 +129,11 @@ def _lead(parts: list[Block | Gap], index: int, rate_multiple: int) -> I32:
     return np.concatenate([np.empty(0, np.int32), *pieces])
 
 
-def _items(data: bytes) -> tuple[list[Frame | Gap], Outline]:
+def _items(data: bytes) -> tuple[Sequence[Timed], Outline]:
     """The frames and gaps of all the bytes, on one time axis."""
     if intact := _intact_items(data):
         return intact
-    contents = Contents(lambda offset, count: data[offset : offset + count], len(data))
+    contents = Contents(partial(_read_at, data), len(data))
     if isinstance(outline := contents.whole, str):
         streams = contents.streams
         remedy = "read each from a file with stream=N"
@@ -143,8 +145,12 @@ def _items(data: bytes) -> tuple[list[Frame | Gap], Outline]:
     return list(timed_items(outline)), outline
 
 
-def _intact_items(data: bytes) -> tuple[list[Frame | Gap], Outline] | None:
-    """Those of a lone stream that lacks nothing, which take only one pass."""
+def _read_at(data: bytes, offset: int, count: int) -> bytes:
+    return data[offset : offset + count]
+
+
+def _intact_items(data: bytes) -> tuple[list[Frame], Outline] | None:
+    """Those of a lone stream that lacks at most its end, which take only one pass."""
     if not data.startswith(PREAMBLE) or data.endswith(ERASED):
         return None
     reader = FrameReader()
@@ -152,15 +158,14 @@ def _intact_items(data: bytes) -> tuple[list[Frame | Gap], Outline] | None:
         header, *items, end = reader.feed(data) + reader.close()
     except FormatError:
         return None
-    frames: list[Frame | Gap] = [item for item in items if isinstance(item, Frame)]
+    frames = [item for item in items if isinstance(item, Frame)]
     records = [item for item in items if isinstance(item, Metadata)]
-    if reader.skipped_bytes or len(frames) + len(records) < len(items):
+    if len(frames) + len(records) < len(items):
+        return None
+    skipped = reader.skipped_bytes
+    if skipped and not is_only_cut(partial(_read_at, data), len(data), skipped):
         return None
     assert isinstance(header, Header)
     assert isinstance(end, End)
-    missed = [
-        range(frame.start, frame.start + frame.length)
-        for frame in frames
-        if isinstance(frame, Frame) and frame.notes & BOUND_MISSED
-    ]
-    return frames, Outline(header, 0, len(data), end, records, missed=missed)
+    missed = [range(f.start, f.start + f.length) for f in frames if f.notes & BOUND_MISSED]
+    return frames, Outline(header, 0, len(data), end, records, missed=missed, skipped_bytes=skipped)

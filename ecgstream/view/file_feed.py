@@ -9,7 +9,7 @@ from ecgstream.quality.measures import SizeTally
 from ecgstream.view.inputs import Shown
 from ecgstream.view.subject import Subject, Tape
 from ecgstream.view.track import Track
-from ecgstream.view.words import method_text
+from ecgstream.view.words import methods_text
 
 
 def subject_of(shown: Shown) -> Subject:
@@ -17,7 +17,7 @@ def subject_of(shown: Shown) -> Subject:
     trace, original, outline = shown.trace, shown.original, shown.outline
     originals = original.leads if original else (None,) * len(trace.leads)
     tracks = list(map(Track, trace.leads, originals))
-    method = method_text(outline.header) if outline else None
+    method = methods_text(outline.headers) if outline else None
     tape = Tape(trace.fs, tracks, trace.start_time, method=method)
     subject = Subject(shown.title, False, tape, original is not None, shown.duration_s)
     subject.measured_fs = lambda: trace.metadata.measured_fs

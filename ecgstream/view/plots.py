@@ -20,7 +20,7 @@ from ecgstream.view import panels, paper
 from ecgstream.view.inputs import Shown
 from ecgstream.view.panels import Fit, Pair
 from ecgstream.view.paper import A4_LANDSCAPE_MM, LEAD_IN_MM, MM_PER_S, Box, Lane
-from ecgstream.view.words import clock, lead_names, method_text, rates_text, start_text, unit_of
+from ecgstream.view.words import clock, lead_names, methods_text, rates_text, start_text, unit_of
 
 ROW_S = 10
 LAYOUTS = ("auto", "strips", "12-lead")
@@ -172,7 +172,7 @@ def _draw_heading(page: Figure, shown: Shown, with_error: bool) -> None:
         rates_text(shown.trace.fs, shown.trace.leads),
         f"{clock(round(shown.duration_s))} long" if shown.duration_s >= 1 else None,
         started and f"started {started}",
-        method_text(shown.outline.header) if shown.outline else None,
+        methods_text(shown.outline.headers) if shown.outline else None,
     )
     paper.write(page, _LEFT_MM, 19, "  \u00b7  ".join(filter(None, about)), size=9, color=_GREY)
     keys = [("decoded", paper.INK), ("original", panels.ORIGINAL_INK)]

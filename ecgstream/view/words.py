@@ -1,6 +1,6 @@
 """How the page, the plots and the report name things."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime
 
 from ecgstream.live.rate import RATE_TOLERANCE
@@ -52,6 +52,11 @@ def rate_notes(fs: float, measured_fs: float | None) -> list[str]:
 def method_text(header: Header) -> str:
     """The method and its options."""
     return ", ".join([header.method, *(f"{key} {value}" for key, value in header.options.items())])
+
+
+def methods_text(headers: Iterable[Header]) -> str:
+    """Those of streams that are shown as one, each named once."""
+    return " and ".join(dict.fromkeys(map(method_text, headers)))
 
 
 def start_text(start: StartTime) -> str | None:

@@ -2,6 +2,7 @@
 
 import tracemalloc
 from datetime import UTC, time, timedelta, timezone
+from io import BytesIO
 from pathlib import Path
 from random import Random
 
@@ -10,15 +11,29 @@ import pytest
 
 import ecgstream
 from ecgstream import Annotation, EcgStreamWarning, FormatError, Gap, GapCause, Lead, Metadata
+from ecgstream.files.ecgs import StreamFile
 from ecgstream.files.formats import is_stream
+from ecgstream.files.source import ReadOptions
+from ecgstream.model.gaps import is_valid
+from ecgstream.quality.opinion import plan_sheets
 from ecgstream.stream.dump.contents import Contents
 from ecgstream.stream.frames import PREAMBLE
 from ecgstream.stream.packed import start_packing
-from tests.dumps import FS, SIGNAL, START, decoded, placed, recorded, ring, stream
+from tests.dumps import (
+    ERASED,
+    FS,
+    SIGNAL,
+    START,
+    decoded,
+    frames_of,
+    placed,
+    recorded,
+    ring,
+    stream,
+)
 from tests.files.helpers import assert_refused, figures
 
 pytestmark = pytest.mark.filterwarnings("ignore::ecgstream.EcgStreamWarning")
-ERASED = b"\xff"
 
 
 def at(seconds):
@@ -33,10 +48,6 @@ def read(image, **options):
 def spans(recording):
     """The first and the stop of each run of samples, in SIGNAL."""
     return np.flatnonzero(np.diff(placed(recording), prepend=0, append=0)).tolist()
-
-
-def frames_of(data):
-    return [frame + b"\0" for frame in data.split(b"\0") if frame]
 
 
 def noted(first, length, seconds):
@@ -228,7 +239,6 @@ def test_streams_are_placed_by_their_start_times(first, second, offset):
         (time(15), time(15, 0, 8), {}, "has no date"),
         (START, at(60), {"fs": 200}, "sample rate"),
         (START, at(60), {"leads": [Lead(gain=200)]}, "calibration"),
-        (START, at(60), {"max_error": 0.4}, "bounds"),
     ],
 )
 def test_streams_in_doubt_are_left_to_be_chosen(cli, first, second, options, why, between):
@@ -318,6 +328,55 @@ def test_a_dump_is_compared_with_the_same_moments_of_its_original(cli, original)
     found = figures(cli, "compare", original, "dump.bin", "--no-waves", *flags)
     lost = {"copy.npy": 0, "excerpt.ecgs": 1050}.get(original, 5250 - recording.valid.sum())
     assert (found["max_error_counts"], found["lost_samples"]) == (0, lost)
+
+
+def test_a_first_stream_with_no_whole_restart_point_is_not_dropped_in_silence():
+    frames = frames_of(stream(0, 300))
+    frames[1] = frames[1][:20] + frames[1][21:]
+    with pytest.warns(EcgStreamWarning, match="bytes were not usable"):
+        recording = ecgstream.decode(b"".join(frames) + ERASED * 99 + stream(1000, 500))
+    assert spans(recording) == [1000, 1500]
+
+
+def test_the_user_is_told_where_an_old_stream_may_pass_for_the_new():
+    old, new = stream(0, 2000, None), stream(4000, 500, None)[:-60] + ERASED * 200
+    with pytest.warns(EcgStreamWarning, match="the gap at 4 s may be an older stream"):
+        ecgstream.decode((new + old[len(new) :]).ljust(4096, ERASED))
+
+
+def test_streams_that_differ_in_their_coding_are_joined(cli, small_blocks):
+    parts = [
+        stream(0, 950),
+        stream(950, 700, max_error=3, segment_s=2),
+        stream(2000, 500, segment_s=0.5),
+        stream(3000, 500),
+    ]
+    wanted = np.concatenate([ecgstream.decode(part).samples for part in parts])
+    with pytest.warns(EcgStreamWarning, match="differ in their method, bounds"):
+        whole = read(image := (ERASED * 50).join(parts))
+    assert (len(whole), whole.valid[950:1650].all()) == (3500, True)
+    assert np.array_equal(whole.samples[whole.valid[:, 0]], wanted)
+    assert np.array_equal(ecgstream.decode(image).samples, whole.samples)
+    for start, stop in ((900, 1000), (1300, 1600), (2100, 2400), (3100, 3500)):
+        times = "--start", start / FS, "--end", stop / FS
+        assert cli("decode", "dump.bin", "-o", "p.npy", "--force", *times).status == 0
+        assert np.array_equal(np.load("p.npy"), whole.samples[start:stop])
+    described = figures(cli, "info", "dump.bin")
+    assert described["options"] is None
+    assert [s["segment_s"] for s in described["streams"]] == [1, 2, 0.5, 1]
+    assert "max_error 3" in cli("info", "dump.bin").out
+    Path("original.ecgs").write_bytes(stream(0, 3500))
+    found = figures(cli, "compare", "original.ecgs", "dump.bin", "--no-waves")
+    assert (found["max_error_counts"], found["options"]) == (3, None)
+    assert StreamFile(BytesIO(image)).is_lossy(None)
+
+
+def test_the_strips_of_a_blind_test_show_the_same_moments():
+    Path("original.ecgs").write_bytes(data := stream(0, 6000))
+    Path("dump.bin").write_bytes(ring(data, 4096, 100))
+    sheets = plan_sheets("original.ecgs", ["dump.bin"], ReadOptions(), 6, 0)
+    for ours, theirs in (sheet.signals for sheet in sheets):
+        assert np.array_equal(ours[is_valid(theirs)], theirs[is_valid(theirs)])
 
 
 def test_only_a_frame_with_its_check_makes_a_file_a_dump(cli):

@@ -8,8 +8,8 @@ from itertools import pairwise
 from ecgstream.errors import FormatError
 from ecgstream.stream import seek
 from ecgstream.stream.dump import timeline
-from ecgstream.stream.dump.medium import CHUNK_BYTES, ReadAt, Spans
-from ecgstream.stream.dump.ring import is_overwritten, lay_out
+from ecgstream.stream.dump.medium import CHUNK_BYTES, SURELY_ERASED_BYTES, ReadAt, Spans
+from ecgstream.stream.dump.ring import is_overwritten, lay_out, may_have_wrapped
 from ecgstream.stream.dump.salvage import Salvage
 from ecgstream.stream.reader import Frame
 from ecgstream.stream.seek import Outline
@@ -24,7 +24,7 @@ class Contents:
     """`streams` has each stream as it was recorded, from its own first sample."""
 
     def __init__(self, read_at: ReadAt, size: int) -> None:
-        self.is_dump = self._has_wrapped = False
+        self.is_dump = self._has_wrapped = self._may_hide_seam = False
         self._torn_bytes: list[int] = []
         self._after_remnants: list[int] = []
         self._opens = True
@@ -37,8 +37,12 @@ class Contents:
             return seek.outline_streams(read_at, min(size, _DIAGNOSED_BYTES))
         (layout, self._has_wrapped), self._opens = lay_out(salvage, size), salvage.opens
         self.is_dump = salvage.is_flash or self._has_wrapped
-        if not (self.is_dump or is_overwritten(salvage, size)):
-            return _as_captured(read_at, size, salvage.preambles)
+        # Erased space at the end changes nothing: a file that was never finished may have it too.
+        is_padded = size - salvage.written_bytes >= SURELY_ERASED_BYTES
+        written_bytes = salvage.written_bytes if is_padded else size
+        if not (self.is_dump or is_overwritten(salvage, written_bytes)):
+            return _as_captured(read_at, written_bytes, salvage)
+        self._may_hide_seam = may_have_wrapped(salvage, size) and not self._has_wrapped
         streams: list[Outline] = []
         for spans, damaged_bytes, torn_bytes, follows_remnant in layout:
             self._after_remnants += [len(streams)] * follows_remnant
@@ -46,14 +50,23 @@ class Contents:
             found[0].skipped_bytes += damaged_bytes
             self._torn_bytes += [0] * (len(found) - 1) + [torn_bytes]
             streams += found
+        streams[0].skipped_bytes += salvage.unusable_bytes
         return streams
 
     def one(self, index: int) -> Outline:
-        """That stream, from its oldest frame if its start is overwritten."""
+        """That stream, from its oldest frame if a ring has overwritten its start."""
         stream = self.streams[index]
         if not self.is_dump:
             return stream
-        return self._joined([(0, stream)], [], self._torn_bytes[index])
+        found = []
+        alike = sum(other.header == stream.header for other in self.streams)
+        is_nameless = stream.header.start_time is None or alike > 1
+        if self._may_hide_seam and is_nameless and stream.lost and not stream.first_sample:
+            found.append(
+                "no start time tells the power-ups apart, so if the medium is a ring, what follows "
+                f"the gap at {stream.lost[0].start / stream.header.fs:.9g} s may be an older stream"
+            )
+        return self._joined([(0, stream)], found, self._torn_bytes[index])
 
     @cached_property
     def whole(self) -> Outline | str:
@@ -69,6 +82,8 @@ class Contents:
             found.append("these have no date, so each pause is taken to be under a day")
         if moved_s > _UNMOVED_S:
             found.append(f"they are moved by up to {1000 * moved_s:.3g} ms onto one sample grid")
+        if any(s.header.coding != self.streams[0].header.coding for s in self.streams):
+            found.append("they differ in their method, bounds or segment length")
         if cut := sum(not stream.end.complete for _, stream in placed[:-1]):
             found.append(f"{cut} of the earlier streams {'is' if cut == 1 else 'are'} cut short")
         return self._joined(placed, found, sum(self._torn_bytes))
@@ -86,7 +101,9 @@ class Contents:
     ) -> Outline:
         oldest = placed[0][1]
         is_damaged = self._opens and oldest is self.streams[0] and not self._has_wrapped
-        left_out = 0 if is_damaged else timeline.lead_in(oldest)
+        # With no wrap to be seen, a stream on its own may as well be one that was joined late.
+        keeps_axis = is_damaged or (len(placed) == 1 and not self._has_wrapped)
+        left_out = 0 if keeps_axis else timeline.lead_in(oldest)
         if self._has_wrapped or (len(placed) > 1 and oldest is not self.streams[0]):
             found.insert(0, "the dump is a ring that has wrapped")
         if oldest.first_sample and not is_damaged:
@@ -102,19 +119,24 @@ class Contents:
         return whole
 
 
-def _as_captured(read_at: ReadAt, size: int, preambles: Sequence[int]) -> list[Outline]:
+def _as_captured(read_at: ReadAt, size: int, salvage: Salvage) -> list[Outline]:
     """The streams as a Decoder sees them, which allows for the late frames of a link.
 
-    But it takes a second power-up for a repeat if the first frames are alike, as flat ones are.
+    But it takes a second power-up for a repeat if the first frames are alike, as flat ones are,
+    and for the late start of a stream that lacks its own.
     """
     streams = seek.outline_streams(read_at, size)
     known = {stream.first_byte for stream in streams}
-    edges = [*sorted(set(preambles)), size]
+    edges = [*sorted(set(salvage.preambles)), size]
     cuts = [
         second
         for first, second, stop in zip(edges, edges[1:], edges[2:], strict=False)
         if second not in known and _begins_alike_only(read_at, first, second, stop)
     ]
+    first, *others = salvage.stretches
+    opening = next((stretch for stretch in others if stretch.after_preamble), None)
+    if first.first and opening and opening.stop > opening.header.segment_samples:
+        cuts = sorted({*cuts, *({next(iter(opening.spans))[0]} - known)})
     if not cuts:
         return streams
     parts = (Spans([span]) for span in pairwise([0, *cuts, size]))

@@ -78,6 +78,18 @@ def has_erased_space(chunk: bytes) -> bool:
     return chunk.startswith(_ERASED_CHUNK) or bytes(SURELY_ERASED_BYTES) in chunk
 
 
+def written_size(read_at: ReadAt, size: int) -> int:
+    """The size without the erased space at the end. The last frame keeps its delimiter."""
+    for stop in range(size, 0, -CHUNK_BYTES):
+        base = max(0, stop - CHUNK_BYTES)
+        chunk = read_at(base, stop - base)
+        if chunk not in (_ERASED_CHUNK, _ZERO_CHUNK) and (kept := chunk.rstrip(b"\0" + ERASED)):
+            written = base + len(kept)
+            # The last bytes of a frame's check may be ones.
+            return written + read_at(written, min(SURELY_ERASED_BYTES, size - written)).find(0) + 1
+    return 0
+
+
 def body_and_check(wire: bytes) -> tuple[bytes, int]:
     """One frame without its stuffing. For a single frame this is quicker than the kernel's call."""
     parts, at, size = [], 0, len(wire)

@@ -60,12 +60,17 @@ def lay_out(salvage: Salvage, size: int) -> tuple[list[Found], bool]:
         if index + 1 < len(chains):
             may_be_seam |= step_s is not None and step_s < 0
         else:  # a ring may have wrapped just at a power-up
-            may_be_seam |= salvage.is_full and not size % _SMALLEST_PAGE_BYTES
+            may_be_seam |= may_have_wrapped(salvage, size)
         inherits = chain[0].first and not chain[0].after_preamble and not before.stray_end
         spans = _spans(chain, before.strays if inherits else Spans(), not may_be_seam)
         inside = sum(stretch.unusable_bytes for stretch in chain[:-1])
         streams.append(Found(spans, inside, chain[-1].unusable_bytes, before.has_remnant))
     return streams, has_wrapped
+
+
+def may_have_wrapped(salvage: Salvage, size: int) -> bool:
+    """Whether it is a medium of whole pages that is written to its end."""
+    return salvage.is_full and not size % _SMALLEST_PAGE_BYTES
 
 
 def is_overwritten(salvage: Salvage, size: int) -> bool:

@@ -22,6 +22,7 @@ from ecgstream.stream.dump.medium import (
     body_and_check,
     restart_places,
     tokens,
+    written_size,
 )
 from ecgstream.stream.fields import Fields
 from ecgstream.stream.header import Header, KnownHeader, read_restart
@@ -87,7 +88,9 @@ class Salvage:
     def __init__(self, read_at: ReadAt, size: int) -> None:
         self.stretches: list[Stretch] = []
         self.preambles: list[int] = []
-        self.is_flash = False
+        self.is_flash = False  # whether erased bytes lie before a frame, or touch one
+        self.unusable_bytes = 0  # between the first preamble and the first stretch
+        self._saw_erased = False
         self.crosses_end = False  # whether frames at the start go on from those at the end
         self.opens = False  # whether a preamble is the first thing that is not erased
         self.after_preamble = False
@@ -101,8 +104,8 @@ class Salvage:
         self._loose: list[_Piece] = []
         self._is_broken = False  # whether unusable bytes have come since the last segment
         self._scan(read_at, size)
-        last_page = read_at(max(0, size - _LARGEST_PAGE_BYTES), min(size, _LARGEST_PAGE_BYTES))
-        self.is_full = bool(last_page.strip(b"\0" + ERASED))
+        self.written_bytes = written_size(read_at, size)
+        self.is_full = size - self.written_bytes < _LARGEST_PAGE_BYTES
         self._second_lap = True
         self._scan(read_at, self._first_byte)
         self._give_up(len(self._loose))
@@ -129,7 +132,7 @@ class Salvage:
 
     def _pass_zeros(self, count: int) -> None:
         if count >= SURELY_ERASED_BYTES:
-            self.is_flash = True
+            self._saw_erased = True
             if self.stretches:
                 self.stretches[-1].erased_bytes += count
 
@@ -137,8 +140,8 @@ class Salvage:
         """Take the frames out of bytes that are no frame as they stand."""
         pieces = _pieces(token)
         erased = len(token.data) - sum(piece.stop - piece.first for piece in pieces)
-        self.is_flash = self.is_flash or ERASED * SURELY_ERASED_BYTES in token.data
-        self.is_flash |= bool(erased and not pieces)
+        self._saw_erased |= ERASED * SURELY_ERASED_BYTES in token.data
+        self._saw_erased |= bool(erased and not pieces)
         if self.stretches:
             self.stretches[-1].erased_bytes += erased
         if len(pieces) > 1 and not token.holes:  # the ones inside it may all be its own
@@ -183,6 +186,8 @@ class Salvage:
                     is_apart = bool(stretch.end) or ones_before > _OWN_ONES
                     is_torn_start = self.after_preamble or stop - first <= len(_PREAMBLE)
                     stretch.has_remnant |= is_apart and not is_torn_start
+            elif self.preambles:
+                self.unusable_bytes += sum(p.stop - p.first for p in self._loose[:count])
             del self._loose[:count]
 
     def _accept(self, wire: bytes, spans: Sequence[Span], used: int) -> bool:
@@ -196,6 +201,7 @@ class Salvage:
             return False
         self._give_up(len(self._loose) - used)
         self._loose.clear()
+        self.is_flash |= self._saw_erased and not self._second_lap
         if crc is not None and follows:
             self._segment(None if check == crc else Fields(body), crc, spans)
         elif not stands:

@@ -86,9 +86,6 @@ def _check_alike(streams: Sequence[Outline]) -> None:
         differences = {
             "sample rate": header.fs != first.fs,
             "leads or their calibration": header.leads != first.leads,
-            "method or its bounds": header.method != first.method
-            or header.options != first.options,
-            "segment length": header.segment_samples != first.segment_samples,
             "kind of start time": seconds_between(first.start_time, header.start_time) is None,
             "filters or transducers": len(acquisitions - {()}) > 1,
         }
