@@ -9,7 +9,7 @@ from ecgstream.codecs.base import BOUND_MISSED
 from ecgstream.errors import FormatError
 from ecgstream.model.gaps import Gap, GapCause
 from ecgstream.model.metadata import Metadata
-from ecgstream.stream.dump.medium import CHUNK_BYTES, ERASED, ReadAt, has_erased_space
+from ecgstream.stream.dump.medium import CHUNK_BYTES, ERASED, ReadAt, has_erased_space, written_size
 from ecgstream.stream.events import End
 from ecgstream.stream.frames import PREAMBLE
 from ecgstream.stream.header import Header
@@ -96,19 +96,22 @@ def is_only_cut(read_at: ReadAt, size: int, skipped_bytes: int) -> bool:
         return True
     if skipped_bytes > CHUNK_BYTES or read_at(0, len(PREAMBLE)) != PREAMBLE:
         return False
-    rest = read_at(size - skipped_bytes, skipped_bytes)
-    return not (0 in rest or ERASED * 2 in rest or rest.endswith(ERASED))
+    rest = read_at(size - skipped_bytes - 1, skipped_bytes + 1).removesuffix(b"\0")
+    return rest.rfind(0) == 0 and not (ERASED * 2 in rest or rest.endswith(ERASED))
 
 
 def outline_if_intact(read_at: ReadAt, size: int) -> Outline | None:
     """The outline of a lone stream that has its start and no unusable byte. It gives up early.
 
-    It may be cut short within a frame.
+    It may be cut short within a frame, and end in zeros, as a file that was never finished does.
     """
+    if size > 1 and read_at(size - 2, 2) == bytes(2):
+        size = written_size(read_at, size)
     reader = FrameReader()
     with suppress(_NotIntactError, FormatError):
         first, *others = outline_streams(partial(_read_intact, read_at, reader), size, reader)
-        if not (others or first.first_sample) and is_only_cut(read_at, size, reader.skipped_bytes):
+        is_sound = not (others or first.first_sample or (first.lost and reader.skipped_bytes))
+        if is_sound and is_only_cut(read_at, size, reader.skipped_bytes):
             return replace(first, place=(read_at, size, 0))
     return None
 

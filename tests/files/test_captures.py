@@ -53,17 +53,19 @@ def test_a_stream_that_was_joined_very_late_says_where_it_begins(cli):
     assert np.array_equal(np.load("p.npy"), SIGNAL[:800])
 
 
-def test_a_power_up_is_not_the_late_start_of_a_stream_that_lacks_its_own():
+@pytest.mark.parametrize("length", [500, 2000])
+def test_a_power_up_is_not_the_late_start_of_a_stream_that_lacks_its_own(length):
     late = b"".join(frames_of(stream(0, 1200, None))[9:-1])
-    Path("r.ecgs").write_bytes(late + stream(5000, 2000, None))
+    Path("r.ecgs").write_bytes(late + stream(5000, length, None))
     assert np.array_equal(ecgstream.read("r.ecgs", stream=1).samples[800:], SIGNAL[800:1200])
-    assert np.array_equal(ecgstream.read("r.ecgs", stream=2).samples, SIGNAL[5000:7000])
+    assert np.array_equal(ecgstream.read("r.ecgs", stream=2).samples, SIGNAL[5000:][:length])
 
 
-def test_a_stream_that_is_cut_within_a_frame_is_not_searched_again(monkeypatch):
+@pytest.mark.parametrize("zeros", [0, 999])
+def test_a_stream_that_is_cut_within_a_frame_is_not_searched_again(monkeypatch, zeros):
     monkeypatch.delattr(contents, "Salvage")
     frames = frames_of(stream(0, 2000))
-    Path("r.ecgs").write_bytes(data := b"".join(frames[:11]) + frames[11][:9])
+    Path("r.ecgs").write_bytes(data := b"".join(frames[:11]) + frames[11][:9] + bytes(zeros))
     for read in (lambda: ecgstream.decode(data), lambda: ecgstream.read("r.ecgs")):
-        with pytest.warns(EcgStreamWarning, match="cut short after 1000 samples; 9 bytes"):
+        with pytest.warns(EcgStreamWarning, match="cut short after 1000 samples; (9|10) bytes"):
             assert np.array_equal(read().samples, SIGNAL[:1000])

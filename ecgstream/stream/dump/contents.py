@@ -10,7 +10,7 @@ from ecgstream.stream import seek
 from ecgstream.stream.dump import timeline
 from ecgstream.stream.dump.medium import CHUNK_BYTES, SURELY_ERASED_BYTES, ReadAt, Spans
 from ecgstream.stream.dump.ring import is_overwritten, lay_out, may_have_wrapped
-from ecgstream.stream.dump.salvage import Salvage
+from ecgstream.stream.dump.salvage import Salvage, Stretch
 from ecgstream.stream.reader import Frame
 from ecgstream.stream.seek import Outline
 
@@ -133,16 +133,26 @@ def _as_captured(read_at: ReadAt, size: int, salvage: Salvage) -> list[Outline]:
         for first, second, stop in zip(edges, edges[1:], edges[2:], strict=False)
         if second not in known and _begins_alike_only(read_at, first, second, stop)
     ]
-    first, *others = salvage.stretches
-    opening = next((stretch for stretch in others if stretch.after_preamble), None)
-    if first.first and opening and opening.stop > opening.header.segment_samples:
-        cuts = sorted({*cuts, *({next(iter(opening.spans))[0]} - known)})
+    if (power_up := _power_up_after_headless(salvage.stretches)) and power_up not in known:
+        cuts = sorted({*cuts, power_up})
     if not cuts:
         return streams
     parts = (Spans([span]) for span in pairwise([0, *cuts, size]))
     return [
         s for part in parts for s in seek.outline_streams(partial(part.read, read_at), part.size)
     ]
+
+
+def _power_up_after_headless(stretches: Sequence[Stretch]) -> int | None:
+    """The offset of the preamble after a first stream that lacks its start, unless it is that."""
+    at = next((at for at, stretch in enumerate(stretches) if stretch.after_preamble), 0)
+    if not (at and stretches[0].first):
+        return None
+    opening = stretches[at]
+    resumes = [s.first for s in stretches[at + 1 : at + 2] if not s.after_preamble]
+    resumes += opening.stray_end[:1] if opening.stray_end else ()
+    is_late = opening.stop <= stretches[0].first and resumes and resumes[0] >= stretches[0].stop
+    return None if is_late else next(iter(opening.spans))[0]
 
 
 def _begins_alike_only(read_at: ReadAt, first: int, second: int, stop: int) -> bool:
