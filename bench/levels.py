@@ -90,7 +90,7 @@ def _xz_bytes(recording: ecgstream.Recording) -> int:
     changes = np.concatenate([np.diff(lead, prepend=0) for lead in _leads(recording)])
     narrow = changes.astype(np.int16)
     chosen = narrow if np.array_equal(narrow, changes) else changes.astype(np.int32)
-    return len(lzma.compress(chosen.tobytes(), preset=6 | lzma.PRESET_EXTREME))
+    return len(lzma.compress(chosen.tobytes()))
 
 
 def _in_the_release(streams: dict[str, tuple[bytes, bytes]]) -> dict[str, tuple[int, str]]:
