@@ -1,7 +1,7 @@
 """The C encoder on emulated boards: its bytes, memory, instructions, switches and cost model.
 
 Counts do not depend on this machine or its load. `python -m bench.firmware` prints new
-coefficients for firmware_sim/simulator/beat_cost.py.
+coefficients for firmware_sim/simulator/device/beat_cost.py.
 """
 
 from collections import defaultdict
@@ -18,7 +18,7 @@ from scipy.optimize import nnls
 import ecgstream
 from bench.harness import TRAINING_RECORDS, Report, data_dir
 from ecgstream.kernels.beat.constants import SLOTS
-from firmware_sim.simulator import beat_cost
+from firmware_sim.simulator.device import beat_cost
 from firmware_sim.toolchain.check_firmware import PLAYER, as_played
 from firmware_sim.toolchain.feed import Feed, excerpt
 from firmware_sim.toolchain.firmware import Firmware, Run

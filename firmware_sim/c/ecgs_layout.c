@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: Apache-2.0 */
-/* Where the encoder's arrays lie. firmware_sim/simulator/beat_cost.py mirrors the sizes. */
+/* Where the encoder's arrays lie. firmware_sim/simulator/device/beat_cost.py mirrors the sizes. */
 #include "ecgs_layout.h"
 
 #include "ecgs_arena.h"

@@ -17,7 +17,7 @@ from ecgstream.model.signals import recording_of, signals_of
 from ecgstream.stream.encoder import RESTART_S, Encoder, restart_segments
 from ecgstream.stream.header import make_codec
 from ecgstream.stream.layout import lay_out
-from firmware_sim.simulator.beat_cost import Work, count_work
+from firmware_sim.simulator.device.beat_cost import Work, count_work
 
 _ALL_LEADS = 0xFF
 _EPOCH = datetime(1970, 1, 1)

@@ -6,7 +6,7 @@ import pytest
 import ecgstream
 from ecgstream import Lead, Recording
 from ecgstream.codecs.base import Setup
-from firmware_sim.simulator import beat_cost
+from firmware_sim.simulator.device import beat_cost
 from firmware_sim.toolchain import check_firmware
 from firmware_sim.toolchain.feed import Feed, excerpt
 from firmware_sim.toolchain.firmware import FirmwareError

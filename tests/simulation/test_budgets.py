@@ -8,8 +8,7 @@ import pytest
 from ecgstream import GapCause
 from ecgstream.codecs.options import Amount
 from ecgstream.stream.overrun import Governor, Relief
-from firmware_sim.simulator import beat_cost
-from firmware_sim.simulator.device import segmented_cost
+from firmware_sim.simulator.device import beat_cost, segmented_cost
 from firmware_sim.simulator.device.budgets import DoesNotFitError
 from firmware_sim.simulator.verdict import report
 from tests.signals import toy_ecg

@@ -18,8 +18,7 @@ from ecgstream.stream.encoder import RESTART_S, Encoder, restart_segments
 from ecgstream.stream.header import Header
 from ecgstream.stream.inbox import WAIT_S
 from ecgstream.stream.overrun import MOST_DOUBLINGS, POLICIES, Relief, relieve
-from firmware_sim.simulator import beat_cost
-from firmware_sim.simulator.device import segmented_cost
+from firmware_sim.simulator.device import beat_cost, segmented_cost
 from firmware_sim.simulator.profiles.kinds import Device, Link, Storage
 
 METHODS = ("beat", *segmented_cost.METHODS)
