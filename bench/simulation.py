@@ -1,4 +1,7 @@
-"""A simulated day on four links, and an extrapolated wear time against a full run of it."""
+"""A simulated day on four links, and an extrapolated wear time against a full run of it.
+
+`python -m bench.simulation 14` does only the latter, for so many days.
+"""
 
 import math
 import sys
@@ -15,25 +18,32 @@ from firmware_sim.simulator import runs
 from firmware_sim.simulator.device.design import Settings
 from firmware_sim.simulator.profiles.kinds import Device, Link, Storage
 from firmware_sim.simulator.profiles.loading import load
+from firmware_sim.simulator.verdict.limits import Requirements
 from firmware_sim.simulator.verdict.report import figures
 from firmware_sim.simulator.words import DAY_S
 
+# A full run takes as long as its wear time says, so the default is short.
+_WEAR_DAYS = 0.5
 
-def measure(report: Report, wear_days: float = 14) -> None:
+
+def measure(report: Report) -> None:
     """Record 100, first lead, repeated at `monitor` quality."""
     source = Source.of(ecgstream.read(data_dir() / "mitdb" / "100.hea", leads="1"))
     _day(report, source)
-    _extrapolation(report, source, wear_days)
+    _extrapolation(report, source, _WEAR_DAYS)
 
 
 def _extrapolation(report: Report, source: Source, days: float) -> None:
     device, flash = load(Device, "cortex-m4"), load(Storage, "nor-16mb")
     away = replace(load(Link, "ble"), outage_every_s=7200, outage_s=3600)
+    # This one is full after the same share of any wear time as the whole part is of 14 days.
+    blocks = max(2, round(flash.capacity_bytes / flash.erase_bytes * days / 14))
+    filled = replace(flash, capacity_bytes=blocks * flash.erase_bytes)
     codec = {"quality": "monitor"}
     designs = {
         "long outages": Settings(device, away, codec),
         "store and forward": Settings(device, away, codec, storage=flash),
-        "pure recorder": Settings(device, None, codec, storage=flash),
+        "pure recorder": Settings(device, None, codec, storage=filled),
     }
     for name, settings in designs.items():
         start_s = time.perf_counter()
@@ -45,6 +55,19 @@ def _extrapolation(report: Report, source: Source, days: float) -> None:
         for key in ("battery_days", "storage_bytes_per_day", "lost_share"):
             off = abs(quick[key] - full[key]) / full[key] if full[key] else quick[key]
             report.figure(f"{name}: extrapolated {key}, % from a full run", 100 * off, at_most=3)
+    # On this link the forecast is rough, so it must err on the safe side.
+    narrow = Settings(device, replace(load(Link, "narrow"), outage_s=300), codec)
+    plan = runs.Plan(days * DAY_S, Requirements(max_latency_s=1))
+    quick_limits, full_limits = (
+        runs.assess(source, narrow, replace(plan, most_work=work)).found["verdict"]["limits"]
+        for work in (0, math.inf)
+    )
+    used = {limit["name"]: limit["needed"] / (limit["available"] or 1) for limit in full_limits}
+    for limit in quick_limits:
+        if limit["name"] in ("battery", "loss", "latency"):
+            allowed = limit["needed"] * (1 + limit["margin"]) / (limit["available"] or 1)
+            name = f"narrow: {limit['name']} of a full run, share of what the verdict allows for"
+            report.figure(name, used[limit["name"]] / allowed, at_most=1)
 
 
 def _day(report: Report, source: Source) -> None:
@@ -79,6 +102,7 @@ def _day(report: Report, source: Source) -> None:
         report.figure(f"{name}: latency at the 99th percentile, s", found["latency_s"]["p99"])
 
 
-if __name__ == "__main__":  # python -m bench.simulation DAYS: only the extrapolation
+if __name__ == "__main__":
     first_lead = ecgstream.read(data_dir() / "mitdb" / "100.hea", leads="1")
-    _extrapolation(Report(), Source.of(first_lead), float(sys.argv[1]))
+    _extrapolation(results := Report(), Source.of(first_lead), float(sys.argv[1]))
+    sys.exit(bool(results.missed))

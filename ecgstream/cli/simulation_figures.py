@@ -18,7 +18,7 @@ def show_simulation(found: Figures) -> None:
     limits = [
         (
             limit["name"],
-            "ok" if limit["fits"] else "FAILS",
+            "ok" if limit["fits"] else "FAILS" if limit["used"] > 1 else "TOO CLOSE",
             percent(limit["used"]) if limit["available"] else "-",
             limit["basis"],
             limit["text"],
@@ -61,7 +61,9 @@ def _cells(has_link: bool) -> dict[str, Callable[[Figures], str]]:
 
 
 def _in_short(side: Figures) -> str:
-    return "fits" if side["fits"] else f"fails on {side['verdict']['binding']}"
+    verdict = side["verdict"]
+    fails = "may fail" if verdict["too_close"] else "fails"
+    return "fits" if side["fits"] else f"{fails} on {verdict['binding']}"
 
 
 def _judged_loss(side: Figures) -> str:

@@ -17,7 +17,7 @@ MOST_DOUBLINGS = 3
 _AMOUNTS = ("max_rms", "max_error", "max_wave_error")
 
 # Shares of Ts and of the queue.
-_LATE, _FULL, _DRAINED = 0.9, 0.5, 0.125
+_LATE, FULL_SHARE, _DRAINED = 0.9, 0.5, 0.125
 # Trying the default effort again can cost signal; trying the promised bound again cannot.
 _EFFORT_CALM_S, _QUALITY_CALM_S, _LONGEST_CALM_S = 30.0, 4.0, 960.0
 _RELAPSE_S = 60.0
@@ -108,7 +108,7 @@ class Governor:
         """`time_share` of Ts passed between the last segment's being full and being encoded."""
         late = time_share > _LATE
         self._effort.update(time_s, late, not late)
-        filling = queue_share > _FULL and queue_share >= self._queue_share
+        filling = queue_share > FULL_SHARE and queue_share >= self._queue_share
         self._quality.update(time_s, filling, queue_share < _DRAINED)
         self._queue_share = queue_share
         return Relief(bool(self._effort.level), self._quality.level)

@@ -112,8 +112,12 @@ def test_copy_of_the_old_ble_profile_gets_the_right_battery_and_says_so(cli, cle
     assert "add air_rate_bps = 1_000_000" in result.err
     path.write_text(old.replace("overhead_bytes = 17", "overhead_bytes = 30"))
     assert "during the pauses" in cli("simulate", clean, *QUICK, "--link", path).err
-    path.write_text(built_in_text("narrow").partition("air_rate")[0])
+    # A slow radio is not Bluetooth because its packets happen to have the same overhead.
+    slow = built_in_text("narrow").partition("air_rate")[0]
+    path.write_text(slow.replace("overhead_bytes = 8", "overhead_bytes = 17"))
     assert "air_rate" not in cli("simulate", clean, *QUICK, "--link", path).err
+    path.write_text(old + "air_rate_bps = 1000")
+    assert "below its bit_rate_bps" in cli("simulate", clean, *QUICK, "--link", path).err
 
 
 def test_on_ble_raw_samples_outlast_lossy_compression(cli, data_dir):
@@ -241,3 +245,10 @@ def test_device_has_no_level_coding_and_says_so_when_asked(cli, tmp_path):
     result = cli("simulate", path, "--level-coding", "auto", "--json")
     assert json.loads(result.out)["stream_bytes"] == len(plain)
     assert "has no level coding" in result.err
+
+
+def test_fewer_shapes_need_less_ram_and_give_the_encoder_s_bytes(cli, clean):
+    usual, few = figures(cli, clean), figures(cli, clean, "--shapes", 1)
+    assert few["ram_bytes"]["encoder"] < usual["ram_bytes"]["encoder"] - 4000
+    encoder = ecgstream.Encoder(FS, shapes=1, level_coding="off")
+    assert few["stream_bytes"] == len(encoder.push(ecgstream.read(clean)) + encoder.flush())

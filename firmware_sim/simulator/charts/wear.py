@@ -19,7 +19,8 @@ def draw_wear(result: Result) -> Figure:
     settings, wear_s = design.settings, found["duration_s"]
     unit_s, times_s = time_unit(wear_s)[0], np.linspace(0, wear_s, _POINTS)
     count = 1 + bool(settings.storage) + bool(settings.link)
-    verdict = "It fits" if found["fits"] else f"It fails on {found['verdict']['binding']}"
+    fails = "may fail" if found["verdict"]["too_close"] else "fails"
+    verdict = "It fits" if found["fits"] else f"It {fails} on {found['verdict']['binding']}"
     figure = new_figure(
         (10.5, 2.1 + 1.7 * count),
         heading(design),

@@ -39,7 +39,9 @@ def enforce(design: Design, start: Recording) -> Relief:
         raise DoesNotFitError(
             "RAM",
             f"{sum(ram.values())} bytes of RAM are needed ({parts}), and {device.name} has "
-            f"{device.ram_bytes}; shorten --segment-s or take fewer leads",
+            f"{device.ram_bytes}; shorten --segment-s or take fewer leads"
+            + ", or keep fewer --shapes"
+            * (design.header.method == "beat"),
         )
     if design.interrupt_load >= 1:
         raise DoesNotFitError(

@@ -93,6 +93,11 @@ def _build(kind: type[Kind], name: str, table: dict[str, Any]) -> Kind:
         raise InputError(f"a {kind.__name__.lower()} also needs {', '.join(missing)}")
     if kind is Link and "air_rate_bps" not in values:
         values = _air_figures(name, values) | values
+    elif kind is Link and 0 < values["air_rate_bps"] < values["bit_rate_bps"]:
+        warn(
+            f"{name} has an air_rate_bps below its bit_rate_bps, which no radio has, so it is "
+            "charged active_ma for all the time that it is busy"
+        )
     return kind(name=name, measured=tuple(marked["measured"]), sources=sources, **values)
 
 
@@ -102,6 +107,7 @@ def _air_figures(name: str, values: dict[str, Any]) -> dict[str, Any]:
     has_its_packets = (
         values["packet_overhead_bytes"] == ble.packet_overhead_bytes
         and values["packet_bytes"] <= ble.packet_bytes
+        and values["interval_s"] > 0  # a Bluetooth connection always has an interval
     )
     if has_its_packets and values["bit_rate_bps"] < ble.air_rate_bps:
         warn(

@@ -13,7 +13,7 @@ from firmware_sim.simulator.device.design import Design, Settings
 from firmware_sim.simulator.link.channel import Outages
 from firmware_sim.simulator.profiles.kinds import Link
 from firmware_sim.simulator.simulation import Simulation
-from firmware_sim.simulator.verdict import losses
+from firmware_sim.simulator.verdict import losses, risks
 from firmware_sim.simulator.verdict.outcome import LATENCY_PERCENTILES, Outcome, observe
 from firmware_sim.simulator.verdict.traffic import Traffic
 
@@ -27,6 +27,7 @@ _ENDLESS = 1 << 42
 # With less downtime, the cost of catching up changes the link's load by under 1 %.
 _MOSTLY_UP = 0.97
 _ROUGH_SEGMENTS = 60
+_EVEN_CHANCE = 0.5
 
 
 class _Wait(NamedTuple):
@@ -111,7 +112,7 @@ def extrapolate(
         more_bytes = traffic.bytes_per_s / sample.activity.stream_bytes
         more_packets = traffic.packets_per_s(link) / sample.traffic.packets_per_s(link)
         link_load = sample.link_load * traffic.link_load(link) / sample.traffic.link_load(link)
-        course = follow_outages(design, link, traffic, wear_s, link_load)
+        course = follow_outages(design, link, traffic, wear_s, link_load * catch_up)
         stopped = design.settings.storage and design.settings.when_full == "stop"
         unkept_s = wear_s - losses.kept_s(design, traffic, wear_s)
         before_s = wear_s if stopped and link.senses_outages else unkept_s
@@ -130,9 +131,16 @@ def extrapolate(
         )
         link_load *= sent
         latency_s = _latency_s(sample.latency_s, waits_s, course)
-    lost_share = losses.combined(shares)
-    figures = activity, link_load, stream_bytes, lost_share, latency_s
-    return Outcome("extrapolated", wear_s, traffic, *figures), course
+        if link.two_way:  # the short run has met fewer bursts, so its longest is too short
+            burst_s = risks.longest_burst_s(link, traffic, wear_s, _EVEN_CHANCE)
+            latency_s = latency_s | {"max": max(latency_s["max"], burst_s)}
+    figures = activity, link_load, stream_bytes, 0.0, latency_s
+    outcome = Outcome("extrapolated", wear_s, traffic, *figures)
+    if link:
+        rare = risks.besides_outages(design, link, outcome)
+        shares |= {cause: each.lost_share * unkept_s / wear_s for cause, each in rare.items()}
+        shares["slow link"] = max(shares["slow link"], shares.pop(risks.BUSY))
+    return replace(outcome, lost_share=losses.combined(shares)), course
 
 
 def follow_outages(
@@ -148,12 +156,14 @@ def follow_outages(
     # On average, half of the block that `hold_bytes` leaves out is of use.
     storage, sent_s, up_s = design.settings.storage, 0.0, 0.0
     hold_bytes = design.hold_bytes + (storage.erase_bytes / 2 if storage else 0)
-    for start_s, stop_s in course.outages:
+    notice_s = risks.noticing_s(link, traffic) if link.two_way else 0.0
+    for start_s, over_s in course.outages:
+        stop_s = over_s + notice_s
         if not link.rides_out_outages:
             first_s, sent_s = max(start_s, sent_s), min(stop_s + realign_s, until_s)
             course.lost.append((first_s, sent_s))
             continue
-        sent_s, up_s = min(start_s, sent_s + speed * (start_s - up_s)), stop_s
+        sent_s, up_s = min(start_s, sent_s + speed * max(0.0, start_s - up_s)), stop_s
         newest_s = min(stop_s, until_s)
         oldest_s = float(traffic.time_of(traffic.bytes_until(newest_s) - hold_bytes))
         first_s = sent_s

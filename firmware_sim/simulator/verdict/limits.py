@@ -1,16 +1,32 @@
 """Holds an outcome against each limit, and names the one that binds first."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ecgstream.errors import OptionError
+from ecgstream.stream.overrun import FULL_SHARE
 from firmware_sim.simulator.battery import power
 from firmware_sim.simulator.device.design import Design
-from firmware_sim.simulator.verdict import losses
+from firmware_sim.simulator.verdict import losses, risks
 from firmware_sim.simulator.verdict.outcome import Outcome
+from firmware_sim.simulator.verdict.risks import Strain
 from firmware_sim.simulator.words import DAY_S, percent, short, size_text, time_text
+
+# The share by which an extrapolated figure may be too low. The sizes of the frames are all known,
+# but the slowest segment may lie outside the excerpts.
+_MARGINS = {
+    "battery": 0.03, "storage": 0.01, "link": 0.03, "outage": 0.03, "backlog": 0.03,
+    "loss": 0.03, "delivery": 0.03, "latency": 0.03, "time": 0.15,
+}  # fmt: skip
+# Where frames are often asked for again, the forecast models the protocol only by its load.
+_REPAIRING_MARGINS = _MARGINS | {
+    "battery": 0.1, "link": 0.1, "outage": 0.1, "backlog": 0.1,
+    "loss": 0.25, "delivery": 0.25, "latency": 0.25,
+}  # fmt: skip
+_OFTEN_LOST = 0.01
+_OVERFLOWS = ("storage", "outage", "backlog")
 
 
 @dataclass(frozen=True)
@@ -28,7 +44,10 @@ class Requirements:
 
 
 class Limit(NamedTuple):
-    """`needed` against `available`, in one unit. If `is_waived`, its loss is allowed."""
+    """`needed` against `available`, in one unit. If `is_waived`, its loss is allowed.
+
+    `needed` may be too low by the share `margin`, and passes only with that to spare.
+    """
 
     name: str
     needed: float
@@ -36,6 +55,7 @@ class Limit(NamedTuple):
     text: str
     basis: str
     is_waived: bool = False
+    margin: float = 0.0
 
     @property
     def used(self) -> float:
@@ -47,7 +67,7 @@ class Limit(NamedTuple):
     @property
     def fits(self) -> bool:
         """Whether the design passes."""
-        return self.needed <= self.available or self.is_waived
+        return self.needed * (1 + self.margin) <= self.available or self.is_waived
 
 
 def wear_limits(design: Design, outcome: Outcome, required: Requirements) -> list[Limit]:
@@ -55,26 +75,51 @@ def wear_limits(design: Design, outcome: Outcome, required: Requirements) -> lis
     wear_s, basis = outcome.wear_s, outcome.basis
     life_s = DAY_S * power(design, outcome.activity)["battery_days"]
     lasts = f"the battery lasts {time_text(life_s)}, and {time_text(wear_s)} must be covered"
-    loss = _loss_limit(design, outcome, required)
-    return [
+    strains = risks.strains(design, outcome)
+    loss = _loss_limit(design, outcome, required, strains)
+    limits = [
         Limit("battery", wear_s, life_s, lasts, basis),
-        *_store_limits(design, outcome, loss.fits),
-        *_link_limits(design, outcome, loss.fits),
+        *_store_limits(design, outcome),
+        *_link_limits(design, outcome, strains),
         loss,
-        *_latency_limits(design, outcome, required),
+        *_latency_limits(design, outcome, required, strains),
     ]
+    return [_waived(limit, loss) for limit in with_margins(design, outcome, limits)]
+
+
+def _waived(limit: Limit, loss: Limit) -> Limit:
+    """A store or a queue may overflow if the loss is allowed, also that which its margin hides."""
+    hidden = 0.0 if limit.used > 1 else max(0.0, limit.used * (1 + limit.margin) - 1)
+    is_allowed = limit.name in _OVERFLOWS and loss.needed + hidden <= loss.available
+    return limit._replace(is_waived=is_allowed)
+
+
+def with_margins(design: Design, outcome: Outcome, limits: Sequence[Limit]) -> list[Limit]:
+    """The limits, each with the uncertainty that an extrapolation gives it."""
+    if outcome.basis != "extrapolated":
+        return list(limits)
+    link, margins = design.settings.link, _MARGINS
+    if link and link.two_way:
+        is_blind = link.has_outages and not link.senses_outages
+        margins = _REPAIRING_MARGINS if is_blind or link.loss >= _OFTEN_LOST else _MARGINS
+    return [limit._replace(margin=margins.get(limit.name, 0.0)) for limit in limits]
 
 
 def judge(limits: Sequence[Limit]) -> dict[str, Any]:
     """The verdict. A cause, which has a size, binds before a loss of which none is allowed."""
     failing = [limit for limit in limits if not limit.fits]
-    candidates = failing or [limit for limit in limits if limit.used <= 1]
-    causes = [limit for limit in failing if limit.name in ("outage", "storage", "link")]
-    if causes:
-        candidates = [limit for limit in failing if limit.name != "loss"]
+    exceeded = [limit for limit in failing if limit.used > 1]
+    candidates = exceeded or failing or [limit for limit in limits if limit.used <= 1]
+    if any(limit.name in (*_OVERFLOWS, "link") for limit in exceeded):
+        candidates = [limit for limit in exceeded if limit.name != "loss"]
     binding = max(candidates, key=lambda limit: (math.isfinite(limit.used), limit.used))
     if not failing:
         text = f"fits; the tightest limit is {binding.name}, {percent(binding.used)} used"
+    elif not exceeded:
+        text = (
+            f"may not fit; {binding.name} is {percent(binding.used)} used, and an extrapolation "
+            f"can be {percent(binding.margin)} too low: {binding.text}"
+        )
     else:
         over = f", at {short(binding.used)} times its limit" * math.isfinite(binding.used)
         text = f"does not fit; {binding.name} binds first{over}: {binding.text}"
@@ -88,6 +133,7 @@ def judge(limits: Sequence[Limit]) -> dict[str, Any]:
     ]
     return {
         "fits": not failing,
+        "too_close": bool(failing) and not exceeded,
         "binding": binding.name,
         "used": binding.used,
         "text": text,
@@ -95,9 +141,24 @@ def judge(limits: Sequence[Limit]) -> dict[str, Any]:
     }
 
 
-def _loss_limit(design: Design, outcome: Outcome, required: Requirements) -> Limit:
+def _causes(
+    design: Design, outcome: Outcome, strains: Mapping[str, Strain], counts_store: bool
+) -> dict[str, float]:
+    """The mean share that each takes, of the signal or of what should reach the receiver."""
+    traffic, wear_s = outcome.traffic, outcome.wear_s
+    unkept = 1 - counts_store * losses.kept_s(design, traffic, wear_s) / wear_s
+    causes = losses.expected_losses(design, traffic, wear_s, counts_store)
+    for cause, strain in strains.items():
+        if strain.lost_share * unkept > causes.get(cause, 0.0):
+            causes[cause] = strain.lost_share * unkept
+    return causes
+
+
+def _loss_limit(
+    design: Design, outcome: Outcome, required: Requirements, strains: Mapping[str, Strain]
+) -> Limit:
     """The larger of what happened and what is to be expected, so that luck passes no design."""
-    causes = losses.expected_losses(design, outcome.traffic, outcome.wear_s)
+    causes = _causes(design, outcome, strains, counts_store=True)
     share, basis = max((outcome.lost_share, outcome.basis), (losses.combined(causes), "calculated"))
     why = f" ({', '.join(causes)})" if causes else ""
     text = f"{percent(share)} of the signal is lost{why}" if share else "no signal is lost"
@@ -105,19 +166,19 @@ def _loss_limit(design: Design, outcome: Outcome, required: Requirements) -> Lim
     return Limit("loss", share, required.max_loss, f"{text}, and {allowed} may be", basis)
 
 
-def _store_limits(design: Design, outcome: Outcome, is_loss_allowed: bool) -> Iterator[Limit]:
+def _store_limits(design: Design, outcome: Outcome) -> Iterator[Limit]:
     settings, traffic, storage = design.settings, outcome.traffic, design.settings.storage
     if not storage:
         return
     if not settings.link:
         needed = outcome.activity.stream_bytes * outcome.wear_s
-        needed += settings.power_cuts * storage.page_bytes / 2  # the rest of each torn page
+        needed += losses.torn_bytes(design)
         text = (
             f"the stream takes {size_text(needed)}, and {storage.name} holds "
             f"{size_text(design.hold_bytes)}, which is "
             f"{time_text(design.hold_bytes / outcome.activity.stream_bytes)}"
         )
-        yield Limit("storage", needed, design.hold_bytes, text, outcome.basis, is_loss_allowed)
+        yield Limit("storage", needed, design.hold_bytes, text, outcome.basis)
     load = storage.busy_s(traffic.bytes_per_s)
     text = f"{storage.name} is busy for {percent(load)} of the time"
     yield Limit("write speed", load, 1.0, text, "calculated")
@@ -130,23 +191,42 @@ def _store_limits(design: Design, outcome: Outcome, is_loss_allowed: bool) -> It
     yield Limit("queue", needed, queue_bytes, text, "calculated")
 
 
-def _link_limits(design: Design, outcome: Outcome, is_loss_allowed: bool) -> Iterator[Limit]:
+def _link_limits(
+    design: Design, outcome: Outcome, strains: Mapping[str, Strain]
+) -> Iterator[Limit]:
     link, storage = design.settings.link, design.settings.storage
     if not link:
         return
     used = 1 / losses.spare_rate(link, outcome.traffic)
+    if outcome.basis == "extrapolated":  # the short run shows what the protocol adds
+        used = max(used, outcome.link_load / (link.uptime if link.senses_outages else 1))
     text = f"the stream takes {percent(used)} of what {link.name} carries"
     yield Limit("link", used, 1.0, text, "calculated")
-    if link.has_outages and link.rides_out_outages:
+    hold_bytes = design.hold_bytes
+    holds = f"{storage.name if storage else 'the queue'} holds {size_text(hold_bytes)}"
+    backlogs = {cause: strain.backlog_bytes for cause, strain in strains.items()}
+    most_bytes = max(backlogs.values(), default=0.0)
+    if "outages" in backlogs:
         needed = float(losses.outage_bytes(link, outcome.traffic).max())
-        text = (
-            f"an outage of {time_text(link.outage_s)} gathers up to {size_text(needed)}, and "
-            f"{storage.name if storage else 'the queue'} holds {size_text(design.hold_bytes)}"
-        )
-        yield Limit("outage", needed, design.hold_bytes, text, "calculated", is_loss_allowed)
+        text = f"an outage of {time_text(link.outage_s)} gathers up to {size_text(needed)}"
+        most_bytes, drawn = max(most_bytes, needed), backlogs.pop("outages")
+        if size_text(drawn) != size_text(needed) and drawn > needed:
+            text += f", or {size_text(drawn)} if the link is still behind"
+        needed, text = max(needed, drawn), f"{text}, and {holds}"
+        yield Limit("outage", needed, hold_bytes, text, "calculated")
+    if any(backlogs.values()):
+        needed, cause = max((size, cause) for cause, size in backlogs.items())
+        text = f"{cause} gather up to {size_text(needed)}, and {holds}"
+        yield Limit("backlog", needed, hold_bytes, text, "calculated")
+    if design.most_relief.doublings and most_bytes:
+        calm_bytes = FULL_SHARE * hold_bytes
+        text = f"{size_text(most_bytes)} can wait, and bounds loosen above {size_text(calm_bytes)}"
+        yield Limit("loosening", most_bytes, calm_bytes, text, "calculated")
 
 
-def _latency_limits(design: Design, outcome: Outcome, required: Requirements) -> Iterator[Limit]:
+def _latency_limits(
+    design: Design, outcome: Outcome, required: Requirements, strains: Mapping[str, Strain]
+) -> Iterator[Limit]:
     link, traffic = design.settings.link, outcome.traffic
     if not link or required.max_latency_s is None:
         return
@@ -156,8 +236,16 @@ def _latency_limits(design: Design, outcome: Outcome, required: Requirements) ->
         stops = design.settings.storage and design.settings.when_full == "stop"
         held_s = math.inf if stops else design.hold_bytes / traffic.bytes_per_s
         late_s, basis = max((late_s, basis), (min(link.outage_s, held_s), "calculated"))
+    late_s, basis = max([(late_s, basis), *((s.wait_s, "calculated") for s in strains.values())])
     late_s += design.segment_s
     text = (
         f"a sample is up to {time_text(late_s)} late" if late_s < math.inf else "no sample arrives"
     ) + f", and {time_text(required.max_latency_s)} is allowed"
     yield Limit("latency", late_s, required.max_latency_s, text, basis)
+    if design.settings.storage:  # what only the store has is not lost, but it never arrives
+        share = losses.combined(_causes(design, outcome, strains, counts_store=False))
+        allowed = percent(required.max_loss) if required.max_loss else "none"
+        text = (
+            f"{percent(share)} of the signal never reaches the receiver, and {allowed} is allowed"
+        )
+        yield Limit("delivery", share, required.max_loss, text, "calculated")

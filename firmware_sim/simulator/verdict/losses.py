@@ -11,9 +11,11 @@ from firmware_sim.simulator.profiles.kinds import Link
 from firmware_sim.simulator.verdict.traffic import Traffic
 
 
-def expected_losses(design: Design, traffic: Traffic, wear_s: float) -> dict[str, float]:
+def expected_losses(
+    design: Design, traffic: Traffic, wear_s: float, counts_store: bool = True
+) -> dict[str, float]:
     """The share of the signal that each cause takes. Causes that take none are left out."""
-    link, unkept = design.settings.link, 1 - kept_s(design, traffic, wear_s) / wear_s
+    link, unkept = design.settings.link, 1 - counts_store * kept_s(design, traffic, wear_s) / wear_s
     if not link:
         losses = {"full store": unkept}
     else:
@@ -35,10 +37,17 @@ def kept_s(design: Design, traffic: Traffic, wear_s: float) -> float:
     """How much signal the store holds at the end of the wear time."""
     if not design.settings.storage:
         return 0.0
+    hold_bytes = design.hold_bytes / (1 + torn_bytes(design) / (traffic.bytes_per_s * wear_s))
     if design.settings.link or design.settings.when_full == "overwrite":
-        oldest_s = float(traffic.time_of(traffic.bytes_until(wear_s) - design.hold_bytes))
+        oldest_s = float(traffic.time_of(traffic.bytes_until(wear_s) - hold_bytes))
         return wear_s if oldest_s <= 0 else wear_s - oldest_s - realigning_s(design, traffic)
-    return min(wear_s, float(traffic.time_of(design.hold_bytes)))
+    return min(wear_s, float(traffic.time_of(hold_bytes)))
+
+
+def torn_bytes(design: Design) -> float:
+    """What stays unused in the store of the pages that power cuts tear."""
+    storage = design.settings.storage
+    return design.settings.power_cuts * storage.page_bytes / 2 if storage else 0.0
 
 
 def realigning_s(design: Design, traffic: Traffic) -> float:

@@ -13,7 +13,13 @@ from firmware_sim.simulator.device.budgets import describe
 from firmware_sim.simulator.device.design import Design
 from firmware_sim.simulator.simulation import Simulation
 from firmware_sim.simulator.verdict import losses
-from firmware_sim.simulator.verdict.limits import Limit, Requirements, judge, wear_limits
+from firmware_sim.simulator.verdict.limits import (
+    Limit,
+    Requirements,
+    judge,
+    wear_limits,
+    with_margins,
+)
 from firmware_sim.simulator.verdict.outcome import Outcome, columns, observe, stored
 from firmware_sim.simulator.verdict.raw import raw_figures
 from firmware_sim.simulator.words import DAY_S, size_text, time_text
@@ -46,8 +52,8 @@ def figures(
     row_bits = sum(b * c.rate_multiple for b, c in zip(size.adc_bits, design.leads, strict=True))
     bit_rate_bps = 8 * outcome.activity.stream_bytes
     on_device = _device_figures(simulation, steps)
-    limits = [*wear_limits(design, outcome, required), *_device_limits(design, on_device, steps)]
-    verdict = judge(limits)
+    own_limits = with_margins(design, outcome, list(_device_limits(design, on_device, steps)))
+    verdict = judge([*wear_limits(design, outcome, required), *own_limits])
     return {
         "device": settings.device.figures(),
         "link": settings.link.figures() if settings.link else None,

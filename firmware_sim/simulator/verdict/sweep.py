@@ -47,25 +47,37 @@ def sweep(
     """`settings` has a row for each quality and Ts, at its best restart interval."""
     source = next(iter(sources.values()))
     cells = _cells(source, settings, grid)
+    quick, excerpts = plan, sources
     if math.isfinite(plan.most_work):
         wear_s = plan.wear_s or max(each.length / each.fs for each in sources.values())
-        plan = Plan(wear_s, plan.required, _WORK, _WORK)
-        sources = {name: _shortened(each) for name, each in sources.items()}
+        quick = Plan(wear_s, plan.required, _WORK, _WORK)
+        excerpts = {name: _shortened(each) for name, each in sources.items()}
     tried: list[tuple[Row, Settings]] = []
-    rows = []
+    groups = []
     for number, (quality, segment_s, choices) in enumerate(cells):
         progress("sweeping", number / len(cells))
         found = [
             {"quality": quality, "segment_s": segment_s, "restart_s": restart_s}
-            | _try(sources, chosen, plan)
+            | _try(excerpts, chosen, quick)
             for restart_s, chosen in choices.items()
         ]
         tried += zip(found, choices.values(), strict=True)
-        best = _ranked(found)[0]
+        groups.append(found)
+    # A quick run can miss a recording's worst stretch, so no setting is recommended on that alone.
+    unchecked = {id(row): chosen for row, chosen in tried if quick is not plan}
+    while True:
+        rows = [_ranked(found)[0] for found in groups]
+        fitting = _ranked([row for row in rows if row["fits"]])
+        if not (fitting and id(first := fitting[0]) in unchecked):
+            break
+        progress("checking", 0.0)
+        if not (checked := _try(sources, unchecked.pop(id(first)), plan))["fits"]:
+            setting = _setting(first)
+            first.clear()
+            first |= setting | checked
+    for best, found in zip(rows, groups, strict=True):
         best["restarts"] = [{key: row.get(key) for key in _RESTART_FIGURES} for row in found]
         best["rank"] = None
-        rows.append(best)
-    fitting = _ranked([row for row in rows if row["fits"]])
     for rank, row in enumerate(fitting, 1):
         row["rank"] = rank
     recommended = None
@@ -73,7 +85,7 @@ def sweep(
         recommended = _setting(fitting[0]) | {"reason": _reason(fitting, rows)}
         if len(sources) == 1:
             chosen = next(chosen for row, chosen in tried if row is fitting[0])
-            recommended["noisy_wearer"] = wearers.noisy_wearer(source, chosen, plan)
+            recommended["noisy_wearer"] = wearers.noisy_wearer(source, chosen, quick)
     ran = [row for row, _ in tried if "refusal" not in row]
     least_loss = None
     if ran and settings.link and not settings.link.two_way:

@@ -71,7 +71,8 @@ def noisy_wearer(source: Source, settings: Settings, plan: Plan) -> dict[str, An
     try:
         return _summary(assess(twin, settings, quick).found)
     except DoesNotFitError as refusal:
-        verdict = {"fits": False, "binding": refusal.budget, "text": str(refusal)[len("it ") :]}
+        verdict = {"fits": False, "too_close": False, "binding": refusal.budget}
+        verdict["text"] = str(refusal)[len("it ") :]
         return {**dict.fromkeys(_SUMMARY), "fits": False, "verdict": verdict}
 
 
