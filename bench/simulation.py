@@ -23,7 +23,7 @@ from firmware_sim.simulator.verdict.report import figures
 from firmware_sim.simulator.words import DAY_S
 
 # A full run takes as long as its wear time says, so the default is short.
-_WEAR_DAYS = 0.5
+_WEAR_DAYS = 2
 
 
 def measure(report: Report) -> None:

@@ -23,6 +23,9 @@ _STEP_S = 1.0
 _SAMPLES_A_SEGMENT = 720
 # A shorter recording is repeated to this length before its frames are measured.
 _LEAST_SURVEY_S = 600.0
+# Each lap of a recording is cut into other segments, and its size differs by a percent or two. So
+# laps are measured up to this many times the short run's length, which takes about as long.
+_SURVEYS_A_SAMPLE = 8
 
 
 @dataclass(frozen=True)
@@ -72,7 +75,8 @@ def assess(
     piece = min(group, sample_length)
     sample = condensed(worn, piece, round(sample_length / piece))
     run = _run(_design(source, forecast.calm(settings)), least, sample, None, progress, False)
-    surveyed = min(length, max(source.length, round(_LEAST_SURVEY_S * source.fs), group))
+    laps = max(1, _SURVEYS_A_SAMPLE * sample_length // source.length)
+    surveyed = min(length, max(laps * source.length, round(_LEAST_SURVEY_S * source.fs), group))
     traffic = survey(design, least, repeated(source, surveyed), progress)
     calm, catch_up = observe(run), 1.0
     if rough := forecast.rough(design):

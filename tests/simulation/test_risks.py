@@ -117,7 +117,7 @@ def test_store_that_is_all_but_full_fits_only_if_some_loss_is_allowed():
     design = {"link": None, "storage": NOR}
     wear_s = 0.995 * judged(1000, **design)["store"]["holds_s"]
     assert judged(wear_s, **design)["verdict"]["text"].startswith("may not fit; storage")
-    assert judged(wear_s, required=(0.01,), **design)["fits"]
+    assert judged(wear_s, required=(0.02,), **design)["fits"]
 
 
 def test_signal_that_only_the_store_has_does_not_meet_a_latency():

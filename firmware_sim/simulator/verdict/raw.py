@@ -9,7 +9,8 @@ from ecgstream.stream.frames import FRAMING_BYTES
 from firmware_sim.simulator.battery import Activity, power
 from firmware_sim.simulator.device.design import Design
 from firmware_sim.simulator.verdict import losses
-from firmware_sim.simulator.verdict.limits import Limit, Requirements, judge, wear_limits
+from firmware_sim.simulator.verdict.judgement import Limit, judge
+from firmware_sim.simulator.verdict.limits import Requirements, wear_limits
 from firmware_sim.simulator.verdict.outcome import Outcome
 from firmware_sim.simulator.verdict.traffic import Traffic
 from firmware_sim.simulator.words import DAY_S, percent

@@ -13,13 +13,8 @@ from firmware_sim.simulator.device.budgets import describe
 from firmware_sim.simulator.device.design import Design
 from firmware_sim.simulator.simulation import Simulation
 from firmware_sim.simulator.verdict import losses
-from firmware_sim.simulator.verdict.limits import (
-    Limit,
-    Requirements,
-    judge,
-    wear_limits,
-    with_margins,
-)
+from firmware_sim.simulator.verdict.judgement import Limit, judge, with_margins
+from firmware_sim.simulator.verdict.limits import Requirements, wear_limits
 from firmware_sim.simulator.verdict.outcome import Outcome, columns, observe, stored
 from firmware_sim.simulator.verdict.raw import raw_figures
 from firmware_sim.simulator.words import DAY_S, size_text, time_text
