@@ -40,7 +40,7 @@ _RMS_LADDER_UV = ((5,), (10,), (15,), (25,), (40,), (60,))
 # A tighter setting is advised while its stream is at most this many times the smallest.
 _NEARLY_AS_SMALL = 1.1
 _EXCERPT_S, _MOST_SAMPLES = 300, 1 << 26
-_SHARED = ("method", "segment_s", "restart_s", "effort", "wavelet")
+_SHARED = ("method", "segment_s", "restart_s", "effort", "wavelet", "level_coding", "shapes")
 # The options that have a flag of their own, and that `--option` refuses.
 _FLAGS = (
     *_SHARED,

@@ -53,10 +53,10 @@ class Header:
         if not isinstance(self.start_time, datetime | time | None):
             raise OptionError(f"start_time must be a datetime or a time, not {self.start_time!r}")
 
-    @property
-    def coding(self) -> tuple[str, Mapping[str, Any], int]:
-        """What streams may differ in and still be one recording."""
-        return self.method, self.options, self.segment_samples
+
+def coding_of(header: Header) -> tuple[str, Mapping[str, Any], int]:
+    """What streams may differ in and still be one recording."""
+    return header.method, header.options, header.segment_samples
 
 
 def make_codec(header: Header, lap: Callable[[str], None] = untimed) -> Codec:

@@ -12,7 +12,7 @@ from ecgstream.model.metadata import Metadata
 from ecgstream.stream.dump.medium import CHUNK_BYTES, ERASED, ReadAt, has_erased_space, written_size
 from ecgstream.stream.events import End
 from ecgstream.stream.frames import PREAMBLE
-from ecgstream.stream.header import Header
+from ecgstream.stream.header import Header, coding_of
 from ecgstream.stream.metadata import joined
 from ecgstream.stream.reader import Frame, FrameReader, Item
 
@@ -62,7 +62,11 @@ class Outline:
     @property
     def common_header(self) -> Header | None:
         """`header`, unless its method, bounds or segment length hold for only some streams."""
-        return self.header if all(h.coding == self.header.coding for h in self.headers) else None
+        return (
+            self.header
+            if all(coding_of(h) == coding_of(self.header) for h in self.headers)
+            else None
+        )
 
 
 def read_items(
@@ -248,7 +252,7 @@ def timed_items(outline: Outline, start: int = 0, offset: int = 0) -> Iterator[T
         at = shift + member.end.length
         if at <= start:
             continue
-        if member.header.coding != header.coding:
+        if coding_of(member.header) != coding_of(header):
             yield (header := member.header)
         for item in timed_items(member):
             if isinstance(item, Frame):

@@ -195,7 +195,7 @@ def decoded_by_the_document(payload, count):
 
 def test_the_documented_format_decodes_to_the_same_samples():
     codec, batch = codec_and_batch(toy_ecg()[:1500])
-    data, ends, _ = codec.encode(batch)
+    data, ends, *_ = codec.encode(batch)
     assert codec.decode(data[: ends[0]], ends, batch)[0]
     assert np.array_equal(decoded_by_the_document(data[: ends[0]], 1500), batch.samples)
 

@@ -10,6 +10,7 @@ from ecgstream import EcgStreamWarning, Gap, GapCause
 from ecgstream.stream.dump import contents
 from tests.dumps import ERASED, FS, SIGNAL, START, frames_of, stream
 from tests.files.helpers import assert_refused
+from tests.signals import synthetic_ecg
 
 pytestmark = pytest.mark.filterwarnings("ignore::ecgstream.EcgStreamWarning")
 
@@ -69,3 +70,10 @@ def test_a_stream_that_is_cut_within_a_frame_is_not_searched_again(monkeypatch, 
     for read in (lambda: ecgstream.decode(data), lambda: ecgstream.read("r.ecgs")):
         with pytest.warns(EcgStreamWarning, match="cut short after 1000 samples; (9|10) bytes"):
             assert np.array_equal(read().samples, SIGNAL[:1000])
+
+
+def test_a_zero_that_was_flipped_between_two_frames_is_damage_and_not_erased_flash():
+    data = bytearray(ecgstream.encode(synthetic_ecg(12, 100), 100, segment_s=1, restart_s=3))
+    data[[at for at, byte in enumerate(data) if not byte][2]] = 0xFF
+    with pytest.warns(ecgstream.EcgStreamWarning, match="200 samples are gaps"):
+        assert [(gap.start, gap.length) for gap in ecgstream.decode(data).gaps] == [(100, 200)]

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from ecgstream import InputError
-from ecgstream.kernels.cache_folder import _Writable
+from ecgstream.kernels.cache_folder import is_writable
 from ecgstream.live.outputs import LiveFile
 from tests.files.helpers import assert_refused, described, saved
 
@@ -53,9 +53,5 @@ def test_the_recorder_cannot_write(locked):
 
 
 def test_a_cache_folder_is_passed_over(locked):
-    class Locator(_Writable):
-        def get_cache_path(self):
-            return str(locked)
-
-    with pytest.raises(PermissionError):
-        Locator().ensure_cache_path()
+    assert not is_writable(locked)
+    assert is_writable(locked.with_name("open"))

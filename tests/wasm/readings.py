@@ -13,6 +13,7 @@ import ecgstream
 from ecgstream.codecs.options import Amount, Number
 from ecgstream.errors import FormatError
 from ecgstream.limits import SAMPLE_MIN
+from ecgstream.stream.dump.contents import Contents
 from tests.wasm.toolchain import node
 
 REFUSED = "refused"
@@ -149,10 +150,32 @@ def by_wasm(folder, streams):
     return found
 
 
+def _is_dump(data):
+    """Python's `decode` recovers more from these than its Decoder, which the module follows."""
+    try:
+        contents = Contents(lambda offset, count: data[offset : offset + count], len(data))
+    except FormatError:
+        return False
+    return contents.is_dump or bool(contents._torn_bytes) or len(contents.streams) > 1
+
+
+def _agrees(data, reading):
+    expected = by_python(data)
+    if reading == expected:
+        return True
+    if reading["chunks"] != expected["chunks"] or not _is_dump(data):
+        return False
+    # The whole must then be what the chunks add up to.
+    events, whole = reading["chunks"]["events"], reading["whole"]
+    if whole == REFUSED:
+        return sum(event["type"] == "header" for event in events) > 1
+    return (whole["length"], whole["complete"]) == (events[-1]["length"], events[-1]["complete"])
+
+
 def unlike(folder, streams):
     """The positions of the streams that the module reads otherwise than Python."""
     numbered, found = enumerate(streams), []
     while batch := dict(islice(numbered, _BATCH_STREAMS)):
         readings = zip(batch.items(), by_wasm(folder, batch.values()), strict=True)
-        found += [at for (at, data), reading in readings if reading != by_python(data)]
+        found += [at for (at, data), reading in readings if not _agrees(data, reading)]
     return found

@@ -131,7 +131,8 @@ def test_refusals_name_their_cause(built):
     codes = ["no-stream", "no-stream", "no-restart", "newer", "method", "several-streams"]
     assert [code for code, _ in found] == codes
     assert "dwt-rle" in found[4][1]
-    assert found[5][1] == str(several.value)
+    assert found[5][1].endswith(f"cut them apart at byte {len(stream())}")
+    assert str(several.value).endswith(f"cut them apart at byte {len(stream())}")
 
 
 def test_a_few_bytes_that_claim_an_enormous_gap_are_refused(built):

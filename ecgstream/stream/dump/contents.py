@@ -9,8 +9,14 @@ from ecgstream.errors import FormatError
 from ecgstream.stream import seek
 from ecgstream.stream.dump import timeline
 from ecgstream.stream.dump.medium import CHUNK_BYTES, SURELY_ERASED_BYTES, ReadAt, Spans
-from ecgstream.stream.dump.ring import is_overwritten, lay_out, may_have_wrapped
+from ecgstream.stream.dump.ring import (
+    is_overwritten,
+    is_surely_medium,
+    lay_out,
+    may_have_wrapped,
+)
 from ecgstream.stream.dump.salvage import Salvage, Stretch
+from ecgstream.stream.header import coding_of
 from ecgstream.stream.reader import Frame
 from ecgstream.stream.seek import Outline
 
@@ -36,11 +42,14 @@ class Contents:
         if not salvage.stretches:  # a FrameReader says why
             return seek.outline_streams(read_at, min(size, _DIAGNOSED_BYTES))
         (layout, self._has_wrapped), self._opens = lay_out(salvage, size), salvage.opens
-        self.is_dump = salvage.is_flash or self._has_wrapped
+        # A damaged capture is read as a Decoder reads it, so one bad byte must not pass for flash.
+        is_medium = is_surely_medium(read_at, size)
+        is_flash = salvage.is_flash or (salvage.has_lone_ones and is_medium)
+        self.is_dump = is_flash or self._has_wrapped
         # Erased space at the end changes nothing: a file that was never finished may have it too.
         is_padded = size - salvage.written_bytes >= SURELY_ERASED_BYTES
         written_bytes = salvage.written_bytes if is_padded else size
-        if not (self.is_dump or is_overwritten(salvage, written_bytes)):
+        if not (self.is_dump or (is_medium and is_overwritten(salvage, written_bytes))):
             return _as_captured(read_at, written_bytes, salvage)
         self._may_hide_seam = may_have_wrapped(salvage, size) and not self._has_wrapped
         streams: list[Outline] = []
@@ -82,7 +91,7 @@ class Contents:
             found.append("these have no date, so each pause is taken to be under a day")
         if moved_s > _UNMOVED_S:
             found.append(f"they are moved by up to {1000 * moved_s:.3g} ms onto one sample grid")
-        if any(s.header.coding != self.streams[0].header.coding for s in self.streams):
+        if any(coding_of(s.header) != coding_of(self.streams[0].header) for s in self.streams):
             found.append("they differ in their method, bounds or segment length")
         if cut := sum(not stream.end.complete for _, stream in placed[:-1]):
             found.append(f"{cut} of the earlier streams {'is' if cut == 1 else 'are'} cut short")

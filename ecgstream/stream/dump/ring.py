@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
-from ecgstream.stream.dump.medium import Spans
+from ecgstream.stream.dump.medium import CHUNK_BYTES, ERASED, ReadAt, Spans
 from ecgstream.stream.dump.salvage import Salvage, Stretch
 from ecgstream.stream.dump.timeline import seconds_between
 
@@ -12,6 +12,8 @@ from ecgstream.stream.dump.timeline import seconds_between
 _SIZE_SPREAD = 4
 # The size of a medium is a multiple of this, and that of a capture seldom is.
 _SMALLEST_PAGE_BYTES = 256
+# A shorter run of erased bytes may be a burst of errors.
+_ERASED_SPACE_BYTES = 64
 
 Chain = list[Stretch]
 
@@ -66,6 +68,13 @@ def lay_out(salvage: Salvage, size: int) -> tuple[list[Found], bool]:
         inside = sum(stretch.unusable_bytes for stretch in chain[:-1])
         streams.append(Found(spans, inside, chain[-1].unusable_bytes, before.has_remnant))
     return streams, has_wrapped
+
+
+def is_surely_medium(read_at: ReadAt, size: int) -> bool:
+    """Whether the bytes are whole pages, or have erased space. A link's damage seldom looks so."""
+    runs = ERASED * _ERASED_SPACE_BYTES, bytes(_ERASED_SPACE_BYTES)
+    chunks = (read_at(at, CHUNK_BYTES + _ERASED_SPACE_BYTES) for at in range(0, size, CHUNK_BYTES))
+    return not size % _SMALLEST_PAGE_BYTES or any(run in chunk for chunk in chunks for run in runs)
 
 
 def may_have_wrapped(salvage: Salvage, size: int) -> bool:

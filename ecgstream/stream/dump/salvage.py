@@ -89,6 +89,7 @@ class Salvage:
         self.stretches: list[Stretch] = []
         self.preambles: list[int] = []
         self.is_flash = False  # whether erased bytes lie before a frame, or touch one
+        self.has_lone_ones = False  # whether just one parts two frames, as a damaged zero would
         self.unusable_bytes = 0  # between the first preamble and the first stretch
         self._saw_erased = False
         self.crosses_end = False  # whether frames at the start go on from those at the end
@@ -153,7 +154,10 @@ class Salvage:
             self._loose.append(piece)
             for count in range(1, len(self._loose) + 1):
                 if self._accept_pieces(self._loose[-count:], count):
-                    self.is_flash |= bool(piece.ones_before or piece.ones_after or count > 1)
+                    ones = max(piece.ones_before, piece.ones_after)
+                    is_lone = ones == 1 and len(pieces) > 1
+                    self.is_flash |= (ones > 0 and not is_lone) or count > 1
+                    self.has_lone_ones |= is_lone
                     break
             else:
                 self._find_restart(piece)

@@ -75,8 +75,12 @@ class Signals {
   }
 }
 
+const PREAMBLE = [0x45, 0x43, 0x47, 0x53, 1, 0];
+
 function severalStreams(count, bytes, offset) {
-  const second = bytes.lastIndexOf(0, offset - 2) + 1;  // where the frame before `offset` begins
+  let second = bytes.lastIndexOf(0, offset - 2) + 1;  // where the frame before `offset` begins
+  const opening = second - PREAMBLE.length;
+  if (opening >= 0 && PREAMBLE.every((byte, at) => bytes[opening + at] === byte)) second = opening;
   const message = `the bytes hold ${count} streams, one after another: cut them apart at byte ${second}`;
   return new FormatError("several-streams", message);
 }
