@@ -19,7 +19,7 @@ from ecgstream.kernels.children import child, room_for_processes
 from ecgstream.kernels.jit import KERNELS
 from ecgstream.kernels.notice import NO_FOLDER
 from ecgstream.limits import SAMPLE_MAX, SAMPLE_MIN
-from ecgstream.live.budget import STAND_IN_LEAD, probe
+from ecgstream.live.budget import STAND_IN_LEAD, probe, rehearse
 from ecgstream.model.recording import Recording
 from ecgstream.stream.whole import decode, encode
 
@@ -124,6 +124,7 @@ def _round_trips(method: str, options: dict[str, Any]) -> None:
     noise = np.random.default_rng(0).integers(SAMPLE_MIN, SAMPLE_MAX, (_FS, 1))
     for samples in (_rhythm(), noise):
         decode(encode(Recording(samples, _FS), None, method, **options))
+    rehearse(_FS, [STAND_IN_LEAD], {"method": method, **options})
 
 
 def _measure() -> None:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ecgstream.arrays import F64, I32, I64, U8, Bools
-from ecgstream.codecs.base import Batch, Method, Payloads, Setup
+from ecgstream.codecs.base import Batch, Method, Payloads, Setup, untimed
 from ecgstream.codecs.options import EFFORT, MAX_RMS, Choice, Number, squared_rms_q8
 from ecgstream.codecs.piece_table import PieceTable, room_for
 from ecgstream.codecs.segment_limits import limit_segment
@@ -19,6 +19,7 @@ from ecgstream.codecs.transforms import Transform, by_length, cosine_transform, 
 from ecgstream.errors import OptionError
 from ecgstream.kernels import arith, rle, threshold
 from ecgstream.kernels.bits import with_slack
+from ecgstream.kernels.dwt_rle import encode_dwt_rle
 
 THRESHOLD = Number("threshold", 0, 1)
 WAVELET = Choice("wavelet", ("haar", "db7", "db10", "bior3.5", "coif3", "coif4", "coif5"))
@@ -62,6 +63,8 @@ class _Bench:
 
     def rows(self, count: int) -> tuple[F64, F64, I32, F64]:
         """The signal, the coefficients, the levels and the cutoffs of the first rows."""
+        if count == len(self.cutoffs):
+            return self.signal, self.coefficients, self.levels, self.cutoffs
         return (
             self.signal[:count],
             self.coefficients[:count],
@@ -84,6 +87,7 @@ class SegmentedCodec:
         if not uses_wavelet:
             limit_segment(setup, _MOST_DCT_SAMPLES, "the DCT")
         self._lap, self._coder = setup.lap, coder
+        self._runs_unstaged = setup.lap is untimed and coder.encode_rows is rle.rle_encode_rows
         self._threshold = setup.options.get("threshold")
         max_rms = setup.options.get("max_rms")
         self._squared_rms_q8 = np.array(squared_rms_q8(max_rms, setup.leads) if max_rms else [])
@@ -99,28 +103,39 @@ class SegmentedCodec:
         table = PieceTable.packed(len(counts))
         pool, used = np.empty(room_for(batch), np.uint8), 0
         for bench, pieces in self._by_length(counts, counts > 0):
-            found, length = PieceTable.packed(len(pieces)), bench.signal.shape[1]
-            own_starts, limits = starts[pieces], self._limits(pieces, length)
-            for part in bench.chunks(len(pieces)):
-                codes, means, firsts = found.codes[part], found.means[part], own_starts[part]
-                signal, coefficients, levels, cutoffs = bench.rows(len(codes))
-                threshold.centre_rows(batch.samples, firsts, signal, means)
-                bench.transform.forward(signal, coefficients)
-                self._lap("transform")
-                if self._threshold is None:
-                    codes[:], cutoffs = _search(bench, means, batch.samples, firsts, limits[part])
-                else:
-                    threshold.relative_thresholds(coefficients, self._threshold, cutoffs, codes)
-                threshold.quantise_rows(coefficients, cutoffs, codes, levels)
-                self._lap("threshold")
-                used = self._coder.encode_rows(
-                    levels, bench.work, pool, used, 4 * length, found.spans[part]
-                )
-                self._lap("coding")
+            found, wavelet = PieceTable.packed(len(pieces)), bench.transform.wavelet
+            if wavelet and self._threshold is not None and self._runs_unstaged:
+                given = batch.samples, starts[pieces], self._threshold, wavelet, bench.rows(1)
+                used = encode_dwt_rle(*given, (found.codes, found.means, found.spans), pool, used)
+            else:
+                used = self._encode_in_stages(bench, batch, pieces, found, pool, used)
             table.codes[pieces], table.means[pieces], table.spans[pieces] = found
         payloads = table.join(batch, pool)
         self._lap("coding")
         return payloads
+
+    def _encode_in_stages(
+        self, bench: _Bench, batch: Batch, pieces: I64, found: PieceTable, pool: U8, used: int
+    ) -> int:
+        length = bench.signal.shape[1]
+        starts, limits = batch.starts.ravel()[pieces], self._limits(pieces, length)
+        for part in bench.chunks(len(pieces)):
+            codes, means, firsts = found.codes[part], found.means[part], starts[part]
+            signal, coefficients, levels, cutoffs = bench.rows(len(codes))
+            threshold.centre_rows(batch.samples, firsts, signal, means)
+            bench.transform.forward(signal, coefficients)
+            self._lap("transform")
+            if self._threshold is None:
+                codes[:], cutoffs = _search(bench, means, batch.samples, firsts, limits[part])
+            else:
+                threshold.relative_thresholds(coefficients, self._threshold, cutoffs, codes)
+            threshold.quantise_rows(coefficients, cutoffs, codes, levels)
+            self._lap("threshold")
+            used = self._coder.encode_rows(
+                levels, bench.work, pool, used, 4 * length, found.spans[part]
+            )
+            self._lap("coding")
+        return used
 
     def decode(self, data: U8, ends: I64, batch: Batch) -> Bools:
         """Fill the batch's pieces, and say which payloads were sound."""
@@ -145,7 +160,9 @@ class SegmentedCodec:
         return self._squared_rms_q8[pieces % leads] * length >> 8 if leads else pieces[:0]
 
     def _by_length(self, counts: I64, wanted: Bools) -> Iterator[tuple[_Bench, I64]]:
-        for length in set(counts[wanted].tolist()):
+        lengths = counts[wanted]
+        is_even = len(lengths) > 0 and lengths.min() == lengths.max()
+        for length in [int(lengths[0])] if is_even else set(lengths.tolist()):
             yield self._bench(length), np.flatnonzero(wanted & (counts == length))
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ecgstream.arrays import F64
+from ecgstream.arrays import F64, I64
 from ecgstream.kernels import dct, dwt
 
 Made = TypeVar("Made")
@@ -30,6 +30,7 @@ class Transform(NamedTuple):
     coefficient_count: int
     forward: Callable[[F64, F64], None]
     inverse: Callable[[F64, F64], None]
+    wavelet: tuple[I64, F64, F64] | None = None  # a DWT's sizes, filters and working memory
 
 
 def cosine_transform(length: int) -> Transform:
@@ -52,6 +53,7 @@ def wavelet_transform(length: int, wavelet: str) -> Transform:
         dwt.coefficient_count(sizes),
         lambda rows, out: dwt.dwt_rows(rows, out, sizes, filters, work),
         lambda rows, out: dwt.idwt_rows(rows, out, sizes, filters, work),
+        (sizes, filters, work),
     )
 
 

@@ -14,6 +14,7 @@ PLAIN, FLAGGED, STANDALONE = 0, 1, 2
 FLAGGED_CHECK_MASK = 0xA5A5A5A5
 CHECK_BYTES = 4
 _LONGEST_BLOCK = 0xFF
+_GLANCE_BYTES = 16
 
 
 def _crc_tables() -> np.ndarray:
@@ -49,16 +50,27 @@ def _crc32(data: U8, crc: int) -> int:
 
 @step
 def _stuff(data: U8, out: U8, code_at: int, at: int) -> tuple[int, int]:
-    for byte in data:
-        out[unsigned(at)] = byte
-        at += 1
-        if byte == 0:
-            out[code_at] = at - code_at - 1
-            code_at = at - 1
-        elif at - code_at == _LONGEST_BLOCK:
-            out[code_at] = _LONGEST_BLOCK
-            code_at = at
+    for first in range(0, len(data), _GLANCE_BYTES):
+        # Most stretches hold no zero and end no block, and are copied as one vector.
+        if first + _GLANCE_BYTES <= len(data) and at - code_at + _GLANCE_BYTES < _LONGEST_BLOCK:
+            has_zero = False
+            for i in range(_GLANCE_BYTES):
+                has_zero |= data[unsigned(first + i)] == 0
+            if not has_zero:
+                for i in range(_GLANCE_BYTES):
+                    out[unsigned(at + i)] = data[unsigned(first + i)]
+                at += _GLANCE_BYTES
+                continue
+        for byte in data[first : first + _GLANCE_BYTES]:
+            out[unsigned(at)] = byte
             at += 1
+            if byte == 0:
+                out[code_at] = at - code_at - 1
+                code_at = at - 1
+            elif at - code_at == _LONGEST_BLOCK:
+                out[code_at] = _LONGEST_BLOCK
+                code_at = at
+                at += 1
     return code_at, at
 
 

@@ -98,6 +98,24 @@ def _half_octaves(_typing: Any, _value: Any) -> Any:
 half_octaves = cast(Callable[[int], int], intrinsic(_half_octaves))
 
 
+def _nonzero_mask(_typing: Any, values: Any, _at: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, builder, arguments[0])
+        if context.enable_boundscheck:
+            last = builder.add(arguments[1], arguments[1].type(63))
+            cgutils.do_boundscheck(context, builder, last, array.nitems)
+        kind = ir.VectorType(_I32, 64)
+        address = builder.bitcast(builder.gep(array.data, [arguments[1]]), kind.as_pointer())
+        flags = builder.icmp_signed("!=", builder.load(address, align=4), ir.Constant(kind, None))
+        return builder.bitcast(flags, ir.IntType(64))
+
+    return numba.int64(values, numba.int64), generate
+
+
+# A bit for each of the 64 values from an index that is not zero, the first one lowest.
+nonzero_mask = cast(Callable[[I32, int], int], intrinsic(_nonzero_mask))
+
+
 def _word_pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     return builder.bitcast(builder.gep(array.data, [arguments[1]]), ir.IntType(64).as_pointer())

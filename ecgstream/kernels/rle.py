@@ -13,7 +13,7 @@ from ecgstream.kernels.bits import (
     put_bits,
 )
 from ecgstream.kernels.jit import inline, kernel, step
-from ecgstream.kernels.machine import narrow, trailing_zeros, unsigned, wide
+from ecgstream.kernels.machine import narrow, nonzero_mask, trailing_zeros, unsigned, wide
 
 _ORDER_BITS = 4
 # Zeros are passed over a word of flags at a time.
@@ -43,13 +43,14 @@ _VALUES = _entries(
 
 
 @inline
-def _used(values: I32) -> int:
-    """A bit for each value that is not zero."""
+def _used(values: I32, first: int) -> int:
+    """A bit for each value of the block from `first` that is not zero."""
+    beyond = first + _BLOCK - len(values)
+    if beyond <= 0:
+        return nonzero_mask(values, first)
+    if first:  # the last block is short, so it overlaps the one before
+        return wide(unsigned(nonzero_mask(values, first - beyond)) >> unsigned(beyond))
     used = 0
-    if len(values) == _BLOCK:  # a known length makes the shifts constants
-        for i in range(_BLOCK):
-            used |= wide(values[i] != 0) << i
-        return used
     for i in range(len(values)):
         used |= wide(values[i] != 0) << i
     return used
@@ -84,7 +85,7 @@ def rle_encode_rows(levels: I32, work: I32, pool: U8, at: int, room: int, spans:
         writer = put_bits((0, 0, at), pool, code << _ORDER_BITS | order, size + _ORDER_BITS)
         previous = -1
         for first in range(0, len(values), _BLOCK):
-            used = _used(values[first : first + _BLOCK])
+            used = _used(values, first)
             while used and writer[2] - at <= room:
                 position = first + trailing_zeros(used)
                 value = wide(values[unsigned(position)])

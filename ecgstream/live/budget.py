@@ -84,6 +84,9 @@ def rehearse(fs: float, leads: Sequence[Lead], codec: Mapping[str, Any]) -> None
         encoder.flush(),
     ):
         decoder.feed(data)
+    timed = Encoder(fs, leads, **codec)  # with its stages apart, a method may run other kernels
+    Stopwatch(time.perf_counter, timed)
+    timed.push(block)
 
 
 def measure(

@@ -262,15 +262,14 @@ class Encoder:
     ) -> tuple[bytes, int]:
         """The frames of segments `first` to `stop` of the batch, and the CRC after them."""
         payloads = codec.encode(batch.rows(first, stop))
-        heads, kinds = [b""] * (stop - first), bytearray([PLAIN]) * (stop - first)
-        restarts, notes = batch.restarts[first:stop], payloads.notes
-        marked = np.logical_or(restarts, notes).nonzero()[0].tolist()
+        heads: dict[int, bytes] = {}
+        kinds = bytearray([PLAIN]) * (stop - first)
+        restarts, notes = batch.restarts[first:stop].tobytes(), payloads.notes.tobytes()
+        marked = np.logical_or(batch.restarts[first:stop], payloads.notes).nonzero()[0].tolist()
         with_gaps = (row - first for row in runs if first <= row < stop)
-        for at in {*marked, *with_gaps, stop - first - 1}:  # the last may be short
+        for at in sorted({*marked, *with_gaps, stop - first - 1}):  # the last may be short
             palettes = payloads.has_palettes is not None and bool(payloads.has_palettes[at])
-            head = self._head(
-                first + at, bool(restarts[at]), runs, length, int(notes[at]), palettes
-            )
+            head = self._head(first + at, bool(restarts[at]), runs, length, notes[at], palettes)
             if head != b"\0":
                 heads[at], kinds[at] = head, STANDALONE if restarts[at] else FLAGGED
         data, crc = frames.frame_all(heads, payloads, kinds, self._crc)

@@ -1,7 +1,6 @@
 """The kinds of frame, and what stands before a segment's payload."""
 
-from collections.abc import Sequence
-from itertools import accumulate
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -85,12 +84,18 @@ def _read_runs(fields: Fields, count: int) -> list[Run]:
 
 
 def frame_all(
-    heads: Sequence[bytes], payloads: Payloads, kinds: Sequence[int], crc: int
+    heads: Mapping[int, bytes], payloads: Payloads, kinds: Sequence[int], crc: int
 ) -> tuple[bytes, int]:
-    """One frame for each head and payload, and the running CRC after the last."""
-    joined = np.frombuffer(bytearray().join(heads), np.uint8)
-    head_ends = np.fromiter(accumulate(map(len, heads)), np.int64, len(heads))
-    room = stuffed_size(len(joined) + int(payloads.ends[-1]), len(heads)) + CHECK_BYTES
+    """One frame for each payload, and the running CRC after the last.
+
+    `heads` has what stands before some of them, in the order of their rows.
+    """
+    joined = np.frombuffer(bytearray().join(heads.values()), np.uint8)
+    head_ends = np.zeros(len(kinds), np.int64)
+    if heads:
+        head_ends[list(heads)] = list(map(len, heads.values()))
+        np.add.accumulate(head_ends, out=head_ends)
+    room = stuffed_size(len(joined) + int(payloads.ends[-1]), len(kinds)) + CHECK_BYTES
     out = np.empty(room, np.uint8)
     size, crc = write_frames(
         joined, head_ends, payloads.data, payloads.ends, np.array(kinds, np.uint8), crc, out
@@ -101,4 +106,4 @@ def frame_all(
 def frame_standalone(body: bytes) -> bytes:
     """A frame that depends on no other."""
     nothing = Payloads(np.empty(0, np.uint8), np.zeros(1, np.int64), np.zeros(1, np.uint8))
-    return frame_all([body], nothing, [STANDALONE], 0)[0]
+    return frame_all({0: body}, nothing, [STANDALONE], 0)[0]

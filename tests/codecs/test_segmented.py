@@ -1,9 +1,12 @@
+import time
+
 import numpy as np
 import pytest
 import wfdb
 
 import ecgstream
 from ecgstream.codecs.segmented import WAVELET
+from ecgstream.stream.timing import Stopwatch
 from tests.signals import hard_signals, synthetic_ecg, toy_ecg, worst_segment_rms
 
 METHODS = ["dct-rle", "dwt-rle", "dct-arith", "dwt-arith"]
@@ -70,3 +73,13 @@ def test_max_rms_holds_on_every_record_of_mit_bih(data_dir):
         for method in METHODS:
             decoded, _ = round_trip(samples, method=method, max_rms=5)
             assert worst_segment_rms(samples, decoded, 720) <= 5, (header.stem, method)
+
+
+@pytest.mark.parametrize("wavelet", ["haar", "db7"])
+@pytest.mark.parametrize("size", [1, 63, 64, 65, 128, 721])
+def test_timing_the_stages_does_not_change_the_bytes(size, wavelet):
+    samples = np.c_[toy_ecg()[:2500], hard_signals(2500)["wide noise"]]
+    options = {"method": "dwt-rle", "wavelet": wavelet, "segment_s": size / 360}
+    plain, timed = (ecgstream.Encoder(360, 2, **options) for _ in range(2))
+    Stopwatch(time.perf_counter, timed)
+    assert plain.push(samples) + plain.flush() == timed.push(samples) + timed.flush()

@@ -23,7 +23,7 @@ def test_frames_of_every_kind_and_length(monkeypatch):
     noise = rng.bytes(20_000)
 
     def results():
-        wire, crc = frame_all(heads, payloads, kinds, 0xFFFFFFFF)
+        wire, crc = frame_all(dict(enumerate(heads)), payloads, kinds, 0xFFFFFFFF)
         return wire, crc, [open_frame(part + b"\0") for part in (wire + noise).split(b"\0")]
 
     compiled = results()
