@@ -169,6 +169,7 @@ class Recorder:
         if self._compiled is None or self._compiled.done():
             self._compiled, status.compiling = None, False
             with suppress(NotCompiledError), cache_only():  # these leads may need another mode
+                budget.rehearse(fs, leads, self._codec)
                 status.budget = budget.enforce(fs, leads, self._codec)
         if status.budget is not None:
             encoder = make_encoder(**self._codec)

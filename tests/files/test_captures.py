@@ -1,5 +1,6 @@
 """What a link or an unfinished file leaves is not mistaken for a recorder's ring."""
 
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from ecgstream import EcgStreamWarning, Gap, GapCause
 from ecgstream.stream.dump import contents
 from tests.dumps import ERASED, FS, SIGNAL, START, frames_of, stream
 from tests.files.helpers import assert_refused
+from tests.firmware.damage import damaged
 from tests.signals import synthetic_ecg
 
 pytestmark = pytest.mark.filterwarnings("ignore::ecgstream.EcgStreamWarning")
@@ -72,8 +74,40 @@ def test_a_stream_that_is_cut_within_a_frame_is_not_searched_again(monkeypatch, 
             assert np.array_equal(read().samples, SIGNAL[:1000])
 
 
-def test_a_zero_that_was_flipped_between_two_frames_is_damage_and_not_erased_flash():
+@pytest.mark.parametrize("which", [0, 2, -3, -1])
+def test_a_zero_that_was_flipped_is_damage_and_not_erased_flash(which):
     data = bytearray(ecgstream.encode(synthetic_ecg(12, 100), 100, segment_s=1, restart_s=3))
-    data[[at for at, byte in enumerate(data) if not byte][2]] = 0xFF
-    with pytest.warns(ecgstream.EcgStreamWarning, match="200 samples are gaps"):
-        assert [(gap.start, gap.length) for gap in ecgstream.decode(data).gaps] == [(100, 200)]
+    data[[at for at, byte in enumerate(data) if not byte][which]] = 0xFF
+    decoder = ecgstream.Decoder()
+    events = decoder.feed(bytes(data)) + decoder.close()
+    with pytest.warns(ecgstream.EcgStreamWarning):
+        gaps = ecgstream.decode(data).gaps
+    assert list(gaps) == [event for event in events if isinstance(event, ecgstream.Gap)]
+
+
+def test_the_annotations_of_a_stream_that_was_written_over_stay_off_the_new_one():
+    start, signal = datetime(2025, 1, 1), synthetic_ecg(20, 100)
+    old, new = (
+        ecgstream.Encoder(100, 1, segment_s=1, restart_s=3, start_time=start + timedelta(seconds=s))
+        for s in (0, 50)
+    )
+    before = b"".join(
+        old.push(signal[100 * s : 100 * s + 100])
+        + old.annotate(ecgstream.Metadata(annotations=(ecgstream.Annotation(s + 0.5, "old"),)))
+        for s in range(20)
+    )
+    after = new.push(signal[:800])
+    with pytest.warns(ecgstream.EcgStreamWarning):
+        recording = ecgstream.decode(after + (before + old.flush())[len(after) :])
+    shift_s = (recording.start_time - start).total_seconds()
+    onsets_s = [each.onset_s + shift_s for each in recording.metadata.annotations]
+    assert onsets_s
+    assert max(onsets_s) < 20
+
+
+def test_a_stray_preamble_without_a_restart_point_behind_it_starts_no_stream():
+    data = damaged(5314)
+    decoder = ecgstream.Decoder()
+    *_, end = decoder.feed(data) + decoder.close()
+    with pytest.warns(ecgstream.EcgStreamWarning):
+        assert len(ecgstream.decode(data)) == end.length

@@ -96,7 +96,7 @@ def test_erased_space_and_padding_are_no_damage(cli, blank, page):
 def test_a_range_is_not_lost_to_padding_in_the_middle_of_a_long_stream(cli):
     samples = np.tile(SIGNAL, (3, 1))
     frames = frames_of(stream(0, len(samples), samples=samples))
-    frames[603] = ERASED + frames[603]
+    frames[603] = 2 * ERASED + frames[603]
     Path("r.ecgs").write_bytes(b"".join(frames))
     assert cli("decode", "r.ecgs", "-o", "p.npy", "--start", 595, "--end", 610).status == 0
     assert np.array_equal(np.load("p.npy"), samples[59500:61000])

@@ -135,7 +135,7 @@ def test_three_leads_at_500_hz_fit_in_40_kib(build, derived):
         samples[:, 2] = samples[:, 1] - samples[:, 0]
     feed = Feed(Recording(samples, 500, [MLII] * 3), quality="monitor", segment_s=1, shapes=2)
     assert feed.work()[0].derived_leads == derived
-    run = build("image", 16, 64).run(feed)
+    run = build("image", 16, 64).run(feed, counting=False)
     assert run.stream == feed.expected()
     assert run.ram_bytes <= 40 << 10
     assert run.stack_bytes < beat_cost.STACK_BYTES

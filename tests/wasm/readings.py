@@ -14,6 +14,7 @@ from ecgstream.codecs.options import Amount, Number
 from ecgstream.errors import FormatError
 from ecgstream.limits import SAMPLE_MIN
 from ecgstream.stream.dump.contents import Contents
+from ecgstream.stream.dump.medium import ERASED, SURELY_ERASED_BYTES
 from tests.wasm.toolchain import node
 
 REFUSED = "refused"
@@ -156,7 +157,8 @@ def _is_dump(data):
         contents = Contents(lambda offset, count: data[offset : offset + count], len(data))
     except FormatError:
         return False
-    return contents.is_dump or bool(contents._torn_bytes) or len(contents.streams) > 1
+    is_padded = ERASED * SURELY_ERASED_BYTES in data  # at the end, it is not counted as damage
+    return contents.is_dump or is_padded or bool(contents._torn_bytes) or len(contents.streams) > 1
 
 
 def _agrees(data, reading):

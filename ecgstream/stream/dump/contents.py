@@ -49,7 +49,12 @@ class Contents:
         # Erased space at the end changes nothing: a file that was never finished may have it too.
         is_padded = size - salvage.written_bytes >= SURELY_ERASED_BYTES
         written_bytes = salvage.written_bytes if is_padded else size
-        if not (self.is_dump or (is_medium and is_overwritten(salvage, written_bytes))):
+        # A Decoder would give an overwritten stream's records to the one before them.
+        has_strays = any(
+            a.strays.size and a.header != b.header for a, b in pairwise(salvage.stretches)
+        )
+        may_be_overwritten = is_medium or has_strays
+        if not (self.is_dump or (may_be_overwritten and is_overwritten(salvage, written_bytes))):
             return _as_captured(read_at, written_bytes, salvage)
         self._may_hide_seam = may_have_wrapped(salvage, size) and not self._has_wrapped
         streams: list[Outline] = []
@@ -147,9 +152,10 @@ def _as_captured(read_at: ReadAt, size: int, salvage: Salvage) -> list[Outline]:
     if not cuts:
         return streams
     parts = (Spans([span]) for span in pairwise([0, *cuts, size]))
-    return [
-        s for part in parts for s in seek.outline_streams(partial(part.read, read_at), part.size)
-    ]
+    try:
+        return [s for p in parts for s in seek.outline_streams(partial(p.read, read_at), p.size)]
+    except FormatError:  # a part with no restart point is no stream of its own
+        return streams
 
 
 def _power_up_after_headless(stretches: Sequence[Stretch]) -> int | None:

@@ -89,7 +89,7 @@ class Salvage:
         self.stretches: list[Stretch] = []
         self.preambles: list[int] = []
         self.is_flash = False  # whether erased bytes lie before a frame, or touch one
-        self.has_lone_ones = False  # whether just one parts two frames, as a damaged zero would
+        self.has_lone_ones = False  # whether just one touches a frame, as a damaged zero would
         self.unusable_bytes = 0  # between the first preamble and the first stretch
         self._saw_erased = False
         self.crosses_end = False  # whether frames at the start go on from those at the end
@@ -155,9 +155,8 @@ class Salvage:
             for count in range(1, len(self._loose) + 1):
                 if self._accept_pieces(self._loose[-count:], count):
                     ones = max(piece.ones_before, piece.ones_after)
-                    is_lone = ones == 1 and len(pieces) > 1
-                    self.is_flash |= (ones > 0 and not is_lone) or count > 1
-                    self.has_lone_ones |= is_lone
+                    self.is_flash |= ones > 1 or count > 1
+                    self.has_lone_ones |= ones == 1
                     break
             else:
                 self._find_restart(piece)
