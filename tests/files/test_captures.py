@@ -105,8 +105,9 @@ def test_the_annotations_of_a_stream_that_was_written_over_stay_off_the_new_one(
     assert max(onsets_s) < 20
 
 
-def test_a_stray_preamble_without_a_restart_point_behind_it_starts_no_stream():
-    data = damaged(5314)
+@pytest.mark.parametrize("seed", [266, 352, 5314])
+def test_frames_out_of_order_that_a_decoder_reads_as_one_stream_are_not_refused(seed):
+    data = damaged(seed)
     decoder = ecgstream.Decoder()
     *_, end = decoder.feed(data) + decoder.close()
     with pytest.warns(ecgstream.EcgStreamWarning):

@@ -65,7 +65,17 @@ class Contents:
             self._torn_bytes += [0] * (len(found) - 1) + [torn_bytes]
             streams += found
         streams[0].skipped_bytes += salvage.unusable_bytes
-        return streams
+        self.streams = streams
+        if is_medium or len(streams) == 1 or not isinstance(self.whole, str):
+            return streams
+        # As a dump it makes no sense, so its frames may only be out of order.
+        captured = _as_captured(read_at, written_bytes, salvage)
+        if len(captured) > 1:
+            return streams
+        del self.whole
+        self.is_dump = self._has_wrapped = False
+        self._torn_bytes, self._after_remnants = [], []
+        return captured
 
     def one(self, index: int) -> Outline:
         """That stream, from its oldest frame if a ring has overwritten its start."""
